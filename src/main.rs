@@ -1,0 +1,3 @@
+//! The `melwire` command.
+
+fn main() {}
