@@ -1,0 +1,151 @@
+//! Sound stored as blocks of one size: PCM, and the ADPCM of WAV files.
+
+use std::io::{Read, Take};
+
+use symphonia::core::codecs::audio::AudioDecoder;
+use symphonia::core::packet::Packet;
+use symphonia::core::units::{Duration, Timestamp};
+
+use super::Decode;
+use crate::{ErrorKind, SampleFormat, Source, Warning};
+
+/// Large enough to make system calls cheap, and small enough to stay in the cache.
+const READ_BYTES: usize = 1 << 14;
+
+pub(super) enum Coding {
+    Pcm(SampleFormat),
+    /// PCM in the low bits of a wider container, to be multiplied by this gain.
+    LowAligned(SampleFormat, f32),
+    Adpcm {
+        decoder: Box<dyn AudioDecoder>,
+        header_bytes: usize,
+    },
+}
+
+pub(super) struct Layout {
+    pub(super) coding: Coding,
+    pub(super) channels: usize,
+    pub(super) block_bytes: usize,
+    /// In each channel.
+    pub(super) block_samples: usize,
+}
+
+impl Layout {
+    pub(super) fn pcm(format: SampleFormat, channels: usize) -> Self {
+        Self {
+            coding: Coding::Pcm(format),
+            channels,
+            block_bytes: format.bytes * channels,
+            block_samples: 1,
+        }
+    }
+
+    /// Samples in each channel of so many bytes. The last ADPCM block may be short.
+    pub(super) fn samples_in(&self, bytes: u64) -> u64 {
+        let (blocks, rest) = (
+            bytes / self.block_bytes as u64,
+            bytes % self.block_bytes as u64,
+        );
+        let in_rest = match self.coding {
+            Coding::Adpcm { header_bytes, .. } if rest as usize >= header_bytes => {
+                let missing = (self.block_bytes - rest as usize) * 2;
+                self.block_samples
+                    .saturating_sub(missing.div_ceil(self.channels))
+            }
+            _ => 0,
+        };
+        blocks
+            .saturating_mul(self.block_samples as u64)
+            .saturating_add(in_rest as u64)
+    }
+}
+
+pub(super) struct BlockDecoder {
+    source: Take<Source>,
+    layout: Layout,
+    has_length: bool,
+    /// In each channel. It cuts the padding off the last ADPCM block.
+    samples_left: u64,
+    bytes: Vec<u8>,
+    filled: usize,
+    block: Vec<f32>,
+    cut_off: bool,
+    damaged_blocks: u64,
+}
+
+impl BlockDecoder {
+    /// Reads `bytes` and `samples`, or where they are unknown, to the end.
+    pub(super) fn new(
+        source: Source,
+        layout: Layout,
+        bytes: Option<u64>,
+        samples: Option<u64>,
+    ) -> Self {
+        Self {
+            source: source.take(bytes.unwrap_or(u64::MAX)),
+            has_length: bytes.is_some(),
+            samples_left: samples.unwrap_or(u64::MAX),
+            bytes: vec![0; READ_BYTES.next_multiple_of(layout.block_bytes)],
+            layout,
+            filled: 0,
+            block: Vec::new(),
+            cut_off: false,
+            damaged_blocks: 0,
+        }
+    }
+
+    fn convert(&mut self, length: usize, interleaved: &mut Vec<f32>) {
+        let (bytes, start) = (&self.bytes[..length], interleaved.len());
+        match &mut self.layout.coding {
+            Coding::Pcm(format) => format.decode(bytes, interleaved),
+            Coding::LowAligned(format, gain) => {
+                format.decode(bytes, interleaved);
+                // The bits above the sample may be padding and not its sign, so they wrap away.
+                let wrap = |x: &mut f32| *x = (*x * *gain + 1.0).rem_euclid(2.0) - 1.0;
+                interleaved[start..].iter_mut().for_each(wrap);
+            }
+            Coding::Adpcm { decoder, .. } => {
+                let samples = self.layout.block_samples;
+                for block in bytes.chunks_exact(self.layout.block_bytes) {
+                    let duration = Duration::new(samples as u64);
+                    match decoder.decode(&Packet::new(0, Timestamp::ZERO, duration, block)) {
+                        Ok(sound) => sound.copy_to_vec_interleaved(&mut self.block),
+                        Err(_) => {
+                            self.damaged_blocks += 1;
+                            self.block = vec![0.0; samples * self.layout.channels];
+                        }
+                    }
+                    interleaved.extend_from_slice(&self.block);
+                }
+            }
+        }
+    }
+}
+
+impl Decode for BlockDecoder {
+    fn decode(&mut self, interleaved: &mut Vec<f32>) -> Result<bool, ErrorKind> {
+        let count = self.source.read(&mut self.bytes[self.filled..])?;
+        self.filled += count;
+        let block_bytes = self.layout.block_bytes;
+        let used = match count {
+            0 => self.filled,
+            _ => self.filled - self.filled % block_bytes,
+        };
+        let padded = used.next_multiple_of(block_bytes);
+        self.bytes[used..padded].fill(0);
+        let samples = self.layout.samples_in(used as u64).min(self.samples_left);
+        let end = interleaved.len() + samples as usize * self.layout.channels;
+        self.convert(padded, interleaved);
+        interleaved.truncate(end);
+
+        self.samples_left -= samples;
+        self.bytes.copy_within(used..self.filled, 0);
+        self.filled -= used;
+        self.cut_off = count == 0 && self.has_length && self.source.limit() > 0;
+        Ok(count > 0)
+    }
+
+    fn warnings(&self) -> Vec<Warning> {
+        Warning::list(self.cut_off, self.damaged_blocks)
+    }
+}

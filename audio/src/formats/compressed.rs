@@ -1,0 +1,165 @@
+//! FLAC, MP3, Ogg Vorbis, M4A and AIFF, through symphonia.
+
+use std::io;
+
+use symphonia::core::codecs::audio::well_known::CODEC_ID_OPUS;
+use symphonia::core::codecs::audio::{AudioDecoder, AudioDecoderOptions};
+use symphonia::core::errors::Error as Fault;
+use symphonia::core::formats::probe::Hint;
+use symphonia::core::formats::{FormatReader, TrackType};
+use symphonia::core::io::MediaSourceStream;
+
+use super::{Decode, Info, Opened};
+use crate::{ErrorKind, Source, Warning};
+
+/// Headers of lossy formats count the codec's padding loosely, so less than this is no cut.
+const LENGTH_SLACK_SAMPLES: u64 = 4096;
+/// Caps the silence that stands in for a packet, whose duration may be damaged too.
+const MAX_PACKET_SAMPLES: u64 = 1 << 16;
+
+pub(super) fn open(source: Source) -> Result<Opened, ErrorKind> {
+    let stream = MediaSourceStream::new(source.into_media(), Default::default());
+    let container = symphonia::default::get_probe()
+        .probe(&Hint::new(), stream, Default::default(), Default::default())
+        .map_err(explain)?;
+    let (track_id, codec) = select_track(&*container)?;
+    let track = container.tracks().iter().find(|track| track.id == track_id);
+    let claimed_samples = track.and_then(|track| track.num_frames);
+    let mut decoder = Compressed {
+        container,
+        codec,
+        track_id,
+        layout: None,
+        claimed_samples,
+        samples: 0,
+        first: Vec::new(),
+        packet: Vec::new(),
+        ended: false,
+        cut_off: false,
+        damaged_packets: 0,
+    };
+
+    // Only decoded sound tells the rate and the channels for certain.
+    let mut first = Vec::new();
+    while decoder.layout.is_none() && decoder.decode(&mut first)? {}
+    decoder.first = first;
+    let (sample_rate_hz, channels) = decoder
+        .layout
+        .ok_or_else(|| ErrorKind::Malformed("it holds no sound that can be decoded".into()))?;
+    let info = Info {
+        format: format!(
+            "{}, {}",
+            decoder.container.format_info().short_name.to_uppercase(),
+            decoder.codec.codec_info().long_name
+        ),
+        sample_rate_hz,
+        channels,
+        samples: claimed_samples,
+    };
+    info.check()?;
+    Ok((info, Box::new(decoder)))
+}
+
+fn select_track(container: &dyn FormatReader) -> Result<(u32, Box<dyn AudioDecoder>), ErrorKind> {
+    let (id, parameters) = container
+        .default_track(TrackType::Audio)
+        .and_then(|track| Some((track.id, track.codec_params.as_ref()?.audio()?)))
+        .ok_or_else(|| ErrorKind::Unsupported("has no sound track that can be read".into()))?;
+    if parameters.codec == CODEC_ID_OPUS {
+        let why = "holds Opus, which is not read; convert it to WAV with ffmpeg";
+        return Err(ErrorKind::Unsupported(why.into()));
+    }
+    let codecs = symphonia::default::get_codecs();
+    let codec = codecs.make_audio_decoder(parameters, &AudioDecoderOptions::default());
+    Ok((id, codec.map_err(explain)?))
+}
+
+fn explain(fault: Fault) -> ErrorKind {
+    match fault {
+        Fault::IoError(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
+            ErrorKind::Malformed("it is cut off before any sound".into())
+        }
+        Fault::IoError(error) => ErrorKind::Io(error),
+        Fault::Unsupported(what) if what.contains("no suitable format") => ErrorKind::Unrecognised,
+        Fault::Unsupported(what) => ErrorKind::Unsupported(format!(
+            "cannot be read ({what}); convert it to WAV with ffmpeg"
+        )),
+        Fault::LimitError(what) => ErrorKind::OverLimit(format!("claims too much ({what})")),
+        Fault::DecodeError(what) => ErrorKind::Malformed(what.into()),
+        other => ErrorKind::Malformed(other.to_string()),
+    }
+}
+
+struct Compressed {
+    container: Box<dyn FormatReader>,
+    codec: Box<dyn AudioDecoder>,
+    track_id: u32,
+    /// The rate and the channel count of the first packet.
+    layout: Option<(u32, usize)>,
+    claimed_samples: Option<u64>,
+    samples: u64,
+    /// Sound that was decoded to learn the layout.
+    first: Vec<f32>,
+    packet: Vec<f32>,
+    ended: bool,
+    cut_off: bool,
+    damaged_packets: u64,
+}
+
+impl Compressed {
+    fn end(&mut self, abruptly: bool) {
+        let short = |claimed| self.samples + LENGTH_SLACK_SAMPLES < claimed;
+        self.cut_off = self.claimed_samples.map_or(abruptly, short);
+        self.ended = true;
+    }
+
+    fn decode_packet(&mut self) -> Result<(), ErrorKind> {
+        let packet = match self.container.next_packet() {
+            Ok(Some(packet)) if packet.track_id == self.track_id => packet,
+            Ok(Some(_)) => return Ok(()),
+            Err(Fault::ResetRequired) => {
+                // The next stream of a chained Ogg file.
+                (self.track_id, self.codec) = select_track(&*self.container)?;
+                return Ok(());
+            }
+            Err(Fault::IoError(error)) if error.kind() != io::ErrorKind::UnexpectedEof => {
+                return Err(error.into());
+            }
+            last => {
+                self.end(last.is_err());
+                return Ok(());
+            }
+        };
+        let Ok(sound) = self.codec.decode(&packet) else {
+            self.damaged_packets += 1;
+            let samples = packet.dur.get().min(MAX_PACKET_SAMPLES);
+            let channels = self.layout.map_or(0, |(_, channels)| channels);
+            self.packet.resize(samples as usize * channels, 0.0);
+            self.samples += samples;
+            return Ok(());
+        };
+        let layout = (sound.spec().rate(), sound.spec().channels().count());
+        if *self.layout.get_or_insert(layout) != layout {
+            let why = "changes its sample rate or channels midway; convert it to WAV with ffmpeg";
+            return Err(ErrorKind::Unsupported(why.into()));
+        }
+        self.samples += sound.frames() as u64;
+        sound.copy_to_vec_interleaved(&mut self.packet);
+        Ok(())
+    }
+}
+
+impl Decode for Compressed {
+    fn decode(&mut self, interleaved: &mut Vec<f32>) -> Result<bool, ErrorKind> {
+        interleaved.append(&mut self.first);
+        if !self.ended {
+            self.decode_packet()?;
+            interleaved.append(&mut self.packet);
+        }
+        Ok(!self.ended)
+    }
+
+    fn warnings(&self) -> Vec<Warning> {
+        Warning::list(self.cut_off, self.damaged_packets)
+    }
+}

@@ -1,0 +1,65 @@
+//! From bytes to interleaved samples.
+
+mod blocks;
+mod compressed;
+mod sniff;
+pub(crate) mod wav;
+
+use crate::{ErrorKind, RawFormat, Source, Warning, limits};
+use blocks::{BlockDecoder, Layout};
+use sniff::Content;
+
+/// What a source holds, before it is mixed and resampled.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Info {
+    /// The format in words, such as `WAV, 16-bit PCM`.
+    pub format: String,
+    /// Samples in a second, for each channel.
+    pub sample_rate_hz: u32,
+    /// The number of channels.
+    pub channels: usize,
+    /// The samples in each channel, if the header says.
+    pub samples: Option<u64>,
+}
+
+impl Info {
+    fn check(&self) -> Result<(), ErrorKind> {
+        limits::check_rate(self.sample_rate_hz)?;
+        limits::check_channels(self.channels)?;
+        limits::check_length(self.samples.unwrap_or(0), self.sample_rate_hz)
+    }
+}
+
+pub(crate) trait Decode: Send {
+    /// Appends some interleaved samples, perhaps none, and tells whether more may follow.
+    fn decode(&mut self, interleaved: &mut Vec<f32>) -> Result<bool, ErrorKind>;
+
+    fn warnings(&self) -> Vec<Warning>;
+}
+
+pub(crate) type Opened = (Info, Box<dyn Decode>);
+
+pub(crate) fn open(mut source: Source) -> Result<Opened, ErrorKind> {
+    match sniff::identify(&mut source)? {
+        Content::Wav => wav::open(source),
+        Content::Mp4 => compressed::open(source.into_seekable()?),
+        Content::Compressed => compressed::open(source),
+    }
+}
+
+pub(crate) fn open_raw(source: Source, format: RawFormat) -> Result<Opened, ErrorKind> {
+    limits::check_channels(format.channels)?;
+    let layout = Layout::pcm(format.sample_format, format.channels);
+    let info = Info {
+        format: format!("headerless, {}", format.sample_format.describe()),
+        sample_rate_hz: format.sample_rate_hz,
+        channels: format.channels,
+        samples: source.size().map(|size| layout.samples_in(size)),
+    };
+    info.check()?;
+    Ok((
+        info,
+        Box::new(BlockDecoder::new(source, layout, None, None)),
+    ))
+}

@@ -1,0 +1,33 @@
+//! Sound files and pipes as mono speech: reading, resampling and writing.
+//!
+//! Samples are `f32` with full scale at ±1, and no level is changed on the way in or out.
+//!
+//! ```
+//! use melwire_audio::{read_mono, write_wav};
+//!
+//! let folder = tempfile::tempdir()?;
+//! let path = folder.path().join("silence.wav");
+//! write_wav(&path, &[0.0; 48_000], 48_000)?;
+//! assert_eq!(read_mono(&path, 8000)?.len(), 8000);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod downmix;
+mod error;
+mod formats;
+mod limits;
+mod output;
+mod pcm;
+mod reader;
+mod resampler;
+mod source;
+mod writer;
+
+pub use error::{Error, ErrorKind, Warning};
+pub use formats::Info;
+pub use output::Output;
+pub use pcm::{RawFormat, SampleFormat};
+pub use reader::{Reader, read_mono};
+pub use resampler::Resampler;
+pub use source::Source;
+pub use writer::{Writer, write_wav};
