@@ -7,14 +7,16 @@ const BLOCKS_PER_SECOND: u32 = 50;
 const MEMORY: f64 = 0.99;
 /// A channel 25 dB below the loudest holds only hiss or crosstalk.
 const DEAD_POWER_RATIO: f64 = 0.003;
-/// Unrelated channels correlate less than this, and keep their polarity.
-const FLIP_CORRELATION: f64 = 0.5;
+/// Below this a plain mean loses over 7 dB, which unrelated channels never do for long.
+const FLIP_CORRELATION: f64 = -0.6;
+/// Far enough from the other bound that a channel does not flip back and forth.
+const RESTORE_CORRELATION: f64 = -0.3;
 
 #[derive(Clone, Default)]
 struct Channel {
     mean: f64,
     power: f64,
-    /// Covariance with the loudest channel, whose own polarity is corrected.
+    /// Covariance with the first channel that is alive.
     covariance: f64,
     inverted: bool,
     weight: f32,
@@ -63,7 +65,7 @@ impl Downmix {
             return;
         }
         let was_silent = self.channels.iter().all(|channel| channel.power == 0.0);
-        let floor = self.observe(length) * DEAD_POWER_RATIO;
+        let floor = self.observe(length);
         let alive = self.channels.iter().filter(|c| c.power >= floor).count();
 
         let start = mono.len();
@@ -82,7 +84,7 @@ impl Downmix {
         self.block.clear();
     }
 
-    /// Adds the block to the statistics, and returns the power of the loudest channel.
+    /// Adds the block to the statistics, and returns the power below which a channel is dead.
     fn observe(&mut self, length: usize) -> f64 {
         let frames = self.block.chunks_exact(self.channels.len());
         let column = |index: usize| frames.clone().map(move |frame| f64::from(frame[index]));
@@ -91,23 +93,26 @@ impl Downmix {
             let power: f64 = column(index).map(|x| (x - channel.mean).powi(2)).sum();
             channel.power = MEMORY * channel.power + power;
         }
-        let by_power = |a: &usize, b: &usize| {
-            f64::total_cmp(&self.channels[*a].power, &self.channels[*b].power)
-        };
-        let lead_index = (0..self.channels.len()).rev().max_by(by_power).unwrap_or(0);
+        let powers = self.channels.iter().map(|channel| channel.power);
+        let floor = powers.fold(0.0, f64::max) * DEAD_POWER_RATIO;
+        let first_alive = self.channels.iter().position(|c| c.power >= floor);
+        let lead_index = first_alive.unwrap_or(0);
         let lead = self.channels[lead_index].clone();
         for (index, channel) in self.channels.iter_mut().enumerate() {
-            let pairs = column(index).zip(column(lead_index));
-            let product: f64 = pairs
-                .map(|(x, y)| (x - channel.mean) * (y - lead.mean))
-                .sum();
-            channel.covariance = MEMORY * channel.covariance + lead.polarity() * product;
-            let bound = FLIP_CORRELATION * (channel.power * lead.power).sqrt();
-            if index != lead_index && channel.covariance.abs() > bound {
-                channel.inverted = channel.covariance < 0.0;
+            channel.covariance *= MEMORY;
+            if index != lead_index {
+                let pairs = column(index).zip(column(lead_index));
+                let products = pairs.map(|(x, y)| (x - channel.mean) * (y - lead.mean));
+                channel.covariance += products.sum::<f64>();
             }
+            let bound = if channel.inverted {
+                RESTORE_CORRELATION
+            } else {
+                FLIP_CORRELATION
+            };
+            channel.inverted = channel.covariance < bound * (channel.power * lead.power).sqrt();
         }
-        lead.power
+        floor
     }
 }
 

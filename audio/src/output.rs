@@ -1,5 +1,5 @@
 use std::fs::{self, File};
-use std::io::{self, BufWriter, Seek, SeekFrom, Write};
+use std::io::{self, BufWriter, IsTerminal, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use crate::Error;
@@ -20,7 +20,10 @@ enum Sink {
         draft: BufWriter<File>,
         path: PathBuf,
     },
-    Stream(Box<dyn Write + Send>),
+    Stream {
+        stream: Box<dyn Write + Send>,
+        is_terminal: bool,
+    },
 }
 
 impl Output {
@@ -44,7 +47,18 @@ impl Output {
 
     /// Whether bytes leave as they are written, so that none can be rewritten.
     pub fn is_stream(&self) -> bool {
-        matches!(self.sink, Sink::Stream(_))
+        matches!(self.sink, Sink::Stream { .. })
+    }
+
+    /// Whether the bytes would land on a terminal, which binary data garbles.
+    pub fn is_terminal(&self) -> bool {
+        matches!(
+            self.sink,
+            Sink::Stream {
+                is_terminal: true,
+                ..
+            }
+        )
     }
 
     /// Appends bytes.
@@ -54,7 +68,7 @@ impl Output {
     pub fn write(&mut self, bytes: &[u8]) -> Result<(), Error> {
         match &mut self.sink {
             Sink::File { draft, .. } => draft.write_all(bytes),
-            Sink::Stream(stream) => stream.write_all(bytes).and_then(|()| stream.flush()),
+            Sink::Stream { stream, .. } => stream.write_all(bytes).and_then(|()| stream.flush()),
         }
         .map_err(|error| Error::new(&self.name, error))
     }
@@ -71,7 +85,7 @@ impl Output {
         };
         match &mut self.sink {
             Sink::File { draft, .. } => rewrite(draft),
-            Sink::Stream(_) => Err(io::ErrorKind::NotSeekable.into()),
+            Sink::Stream { .. } => Err(io::ErrorKind::NotSeekable.into()),
         }
         .map_err(|error| Error::new(&self.name, error))
     }
@@ -83,7 +97,7 @@ impl Output {
     pub fn commit(self) -> Result<(), Error> {
         match self.sink {
             Sink::File { draft, path } => publish(draft, &path),
-            Sink::Stream(_) => Ok(()),
+            Sink::Stream { .. } => Ok(()),
         }
         .map_err(|error| Error::new(&self.name, error))
     }
@@ -93,8 +107,11 @@ impl Output {
     }
 }
 
-fn stream(writer: impl Write + Send + 'static) -> Sink {
-    Sink::Stream(Box::new(writer))
+fn stream(writer: impl Write + IsTerminal + Send + 'static) -> Sink {
+    Sink::Stream {
+        is_terminal: writer.is_terminal(),
+        stream: Box::new(writer),
+    }
 }
 
 fn open(path: &Path) -> io::Result<Sink> {

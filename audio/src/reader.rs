@@ -34,7 +34,15 @@ impl Reader {
     /// # Errors
     /// If the source is unreadable, is none of those, or has a damaged or absurd header.
     pub fn new(source: Source, rate_hz: u32) -> Result<Self, Error> {
-        Self::start(source, rate_hz, formats::open)
+        Self::start(source, Some(rate_hz), formats::open)
+    }
+
+    /// As [`Reader::new`], at the source's own rate.
+    ///
+    /// # Errors
+    /// As [`Reader::new`].
+    pub fn native(source: Source) -> Result<Self, Error> {
+        Self::start(source, None, formats::open)
     }
 
     /// Reads headerless PCM.
@@ -42,17 +50,20 @@ impl Reader {
     /// # Errors
     /// If a rate is outside 4 to 384 kHz, or there are not 1 to 64 channels.
     pub fn raw(source: Source, format: RawFormat, rate_hz: u32) -> Result<Self, Error> {
-        Self::start(source, rate_hz, |source| formats::open_raw(source, format))
+        Self::start(source, Some(rate_hz), |source| {
+            formats::open_raw(source, format)
+        })
     }
 
     fn start(
         source: Source,
-        rate_hz: u32,
+        rate_hz: Option<u32>,
         open: impl FnOnce(Source) -> Result<formats::Opened, ErrorKind>,
     ) -> Result<Self, Error> {
         let name = source.name().to_owned();
         let named = |kind| Error::new(&name, kind);
         let (info, decoder) = open(source).map_err(named)?;
+        let rate_hz = rate_hz.unwrap_or(info.sample_rate_hz);
         let resampler = Resampler::build(info.sample_rate_hz, rate_hz).map_err(named)?;
         Ok(Self {
             downmix: Downmix::new(info.channels, info.sample_rate_hz),

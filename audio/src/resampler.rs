@@ -70,8 +70,16 @@ impl Resampler {
         output.truncate(end);
     }
 
+    /// Resamples a whole recording.
+    pub fn convert(mut self, input: &[f32]) -> Vec<f32> {
+        let mut output = Vec::new();
+        self.push(input, &mut output);
+        self.finish(&mut output);
+        output
+    }
+
     /// How many samples a whole stream of `input_length` gives, to the nearest.
-    pub(crate) fn output_length(&self, input_length: u64) -> u64 {
+    pub fn output_length(&self, input_length: u64) -> u64 {
         let (from, to) = (u128::from(self.from_hz), u128::from(self.to_hz));
         ((u128::from(input_length) * to + from / 2) / from) as u64
     }

@@ -55,6 +55,7 @@ pub(super) fn open(source: Source) -> Result<Opened, ErrorKind> {
         sample_rate_hz,
         channels,
         samples: claimed_samples,
+        samples_are_exact: false,
     };
     info.check()?;
     Ok((info, Box::new(decoder)))

@@ -21,6 +21,8 @@ pub struct Info {
     pub channels: usize,
     /// The samples in each channel, if the header says.
     pub samples: Option<u64>,
+    /// Whether reading is sure to give just that many.
+    pub samples_are_exact: bool,
 }
 
 impl Info {
@@ -56,6 +58,7 @@ pub(crate) fn open_raw(source: Source, format: RawFormat) -> Result<Opened, Erro
         sample_rate_hz: format.sample_rate_hz,
         channels: format.channels,
         samples: source.size().map(|size| layout.samples_in(size)),
+        samples_are_exact: source.size().is_some(),
     };
     info.check()?;
     Ok((

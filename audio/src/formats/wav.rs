@@ -102,15 +102,16 @@ pub(super) fn open(source: Source) -> Result<Opened, ErrorKind> {
                 .is_some_and(|pad| pad < layout.block_samples as u64)
         })
     });
+    let present = held.map(|bytes| layout.samples_in(bytes));
     let info = Info {
         format: format!("WAV, {coding}"),
         sample_rate_hz: format.rate_hz,
         channels: format.channels,
-        samples: fact
-            .or(claimed)
-            .or(held.map(|bytes| layout.samples_in(bytes))),
+        samples: [fact, claimed, present].into_iter().flatten().min(),
+        samples_are_exact: present.is_some(),
     };
     info.check()?;
+    limits::check_length(claimed.unwrap_or(0), format.rate_hz)?;
     Ok((
         info,
         Box::new(BlockDecoder::new(chunks.source, layout, bytes, fact)),
