@@ -5,7 +5,6 @@ use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::error::ErrorKind;
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use melwire_audio::Output;
 
 const USAGE_EXIT_CODE: u8 = 2;
@@ -13,11 +12,6 @@ const USAGE_EXIT_CODE: u8 = 2;
 /// Writes a result to standard output, where a full disk or a closed pipe is no panic.
 pub fn print(text: impl AsRef<[u8]>) -> anyhow::Result<()> {
     Ok(Output::stdout().write(text.as_ref())?)
-}
-
-/// Says one line about damage that the command got past.
-pub fn warn(message: impl Display) {
-    say("warning", message);
 }
 
 /// Says why a command failed, unless only because its reader has gone.
@@ -34,25 +28,20 @@ pub fn report_usage(error: &clap::Error) -> ExitCode {
     if error.use_stderr() && error.kind() != ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand {
         let text = error.to_string();
         let lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
-        let cause: Vec<&str> = lines.take_while(|line| !line.starts_with("Usage:") && !line.starts_with("For more")).collect();
+        let cause: Vec<&str> = lines
+            .take_while(|line| !line.starts_with("Usage:") && !line.starts_with("For more"))
+            .collect();
         let cause = cause.join(" ").replace(" tip:", ";");
         say("error", cause.trim_start_matches("error: "));
     } else {
         // Help that cannot be written has no reader to tell.
         let _ = error.print();
     }
-    ExitCode::from(if error.use_stderr() { USAGE_EXIT_CODE } else { 0 })
-}
-
-/// A bar that shows only on a terminal, and clears itself when dropped.
-pub fn progress_bar(task: &'static str, length: Option<u64>) -> ProgressBar {
-    let (bar, template) = match length {
-        Some(length) => (ProgressBar::new(length), "{msg} {wide_bar} {percent}% {eta}"),
-        None => (ProgressBar::no_length(), "{msg} {spinner} {elapsed}"),
-    };
-    bar.with_style(ProgressStyle::with_template(template).expect("the templates are valid"))
-        .with_message(task)
-        .with_finish(ProgressFinish::AndClear)
+    ExitCode::from(if error.use_stderr() {
+        USAGE_EXIT_CODE
+    } else {
+        0
+    })
 }
 
 fn say(label: &str, message: impl Display) {

@@ -1,10 +1,8 @@
 //! The `melwire` command.
 
 mod console;
-mod files;
 mod manual;
 mod network;
-mod options;
 
 use std::process::ExitCode;
 
@@ -25,8 +23,6 @@ Examples:
 #[command(name = "melwire", version, after_help = EXAMPLES)]
 enum Command {
     #[command(flatten)]
-    Files(files::Command),
-    #[command(flatten)]
     Network(network::Command),
     #[command(flatten)]
     Manual(manual::Command),
@@ -34,10 +30,12 @@ enum Command {
 
 fn main() -> ExitCode {
     let outcome = match Command::try_parse() {
-        Ok(Command::Files(command)) => command.run(),
         Ok(Command::Network(command)) => command.run(),
         Ok(Command::Manual(command)) => command.run::<Command>(),
         Err(error) => return console::report_usage(&error),
     };
-    outcome.map_or_else(|error| console::report_failure(&error), |()| ExitCode::SUCCESS)
+    outcome.map_or_else(
+        |error| console::report_failure(&error),
+        |()| ExitCode::SUCCESS,
+    )
 }

@@ -16,7 +16,9 @@ pub enum Command {
     #[command(after_help = "Example:\n  source <(melwire completions bash)")]
     Completions { shell: Shell },
     /// Print the man page, or write one for every command
-    #[command(after_help = "Examples:\n  melwire man | man -l -\n  melwire man --out ~/.local/share/man/man1")]
+    #[command(
+        after_help = "Examples:\n  melwire man | man -l -\n  melwire man --out ~/.local/share/man/man1"
+    )]
     Man {
         /// Write melwire.1, melwire-encode.1 and the rest into this folder
         #[arg(long, value_name = "FOLDER")]
@@ -37,7 +39,9 @@ impl Command {
             Self::Man { out: None } => console::print(render(&Man::new(root))?),
             Self::Man { out: Some(folder) } => {
                 fs::create_dir_all(&folder).with_context(|| folder.display().to_string())?;
-                let commands = root.get_subcommands().filter(|command| !command.is_hide_set());
+                let commands = root
+                    .get_subcommands()
+                    .filter(|command| !command.is_hide_set());
                 for page in commands.chain([&root]).cloned().map(Man::new) {
                     let mut output = Output::create(folder.join(page.get_filename()))?;
                     output.write(&render(&page)?)?;
