@@ -1,5 +1,7 @@
 use std::fmt;
 
+use crate::analysis::LOOK_AHEAD_MS;
+use crate::quantiser::layout::DECODER_LAG_HOPS;
 use crate::{Bitrate, Error};
 
 /// The audio bandwidth of a stream, which fixes its sample rate and its model.
@@ -29,7 +31,7 @@ impl Band {
     ///
     /// With the 40 ms that it takes to gather a frame, the algorithmic delay is 88 ms.
     pub const fn delay_samples(self) -> usize {
-        self.samples_in_ms(48)
+        self.samples_in_ms(LOOK_AHEAD_MS + 10 * DECODER_LAG_HOPS)
     }
 
     /// Names the trained model that this version encodes with, for headers of stored streams.
@@ -60,6 +62,24 @@ impl Band {
             });
         }
         Ok(bitrate)
+    }
+
+    /// The frames that hold a recording of `samples` samples, with the codec's delay.
+    pub const fn frames_for(self, samples: u64) -> u64 {
+        if samples == 0 {
+            return 0;
+        }
+        samples
+            .saturating_add(self.delay_samples() as u64)
+            .div_ceil(self.frame_samples() as u64)
+    }
+
+    pub(crate) fn check_frame_samples(self, samples: usize) -> Result<(), Error> {
+        let expected = self.frame_samples();
+        if samples != expected {
+            return Err(Error::SampleCount { samples, expected });
+        }
+        Ok(())
     }
 
     pub(crate) const fn samples_in_ms(self, ms: usize) -> usize {

@@ -1,0 +1,83 @@
+use std::fmt;
+
+use fearless_simd::Level;
+
+use crate::analysis::Analyzer;
+use crate::quantiser::{self, Quantiser};
+use crate::{Band, Bitrate, Error, Frame};
+
+/// Turns speech into frames, 40 ms at a time. It allocates only when it is made.
+///
+/// For a whole recording, [`StreamEncoder`](crate::StreamEncoder) takes pieces of any size.
+pub struct Encoder {
+    band: Band,
+    bitrate: Bitrate,
+    analyzer: Analyzer,
+    quantiser: Quantiser,
+}
+
+impl Encoder {
+    /// An encoder at the start of a stream.
+    pub fn new(band: Band, bitrate: Bitrate) -> Self {
+        Self::with_level(band, bitrate, Level::new())
+    }
+
+    pub(crate) fn with_level(band: Band, bitrate: Bitrate, level: Level) -> Self {
+        let mut analyzer = Analyzer::new(band, level);
+        let silence = analyzer.analyze(&vec![0.0; band.frame_samples()]);
+        Self {
+            band,
+            bitrate,
+            analyzer,
+            quantiser: Quantiser::new(band, level, &silence),
+        }
+    }
+
+    /// The band of the speech that it takes.
+    pub fn band(&self) -> Band {
+        self.band
+    }
+
+    /// The bitrate of the next frame.
+    pub fn bitrate(&self) -> Bitrate {
+        self.bitrate
+    }
+
+    /// Changes the bitrate from the next frame on. Decoders need not be told.
+    pub fn set_bitrate(&mut self, bitrate: Bitrate) {
+        self.bitrate = bitrate;
+    }
+
+    /// Encodes [`Band::frame_samples`] samples, whose full scale is ±1.
+    ///
+    /// A sample that is not finite counts as zero.
+    ///
+    /// # Errors
+    /// [`Error::SampleCount`] for any other length, and [`Error::BitrateTooLow`] if the band does
+    /// not offer the bitrate.
+    pub fn encode(&mut self, samples: &[f32]) -> Result<Frame, Error> {
+        self.band.check(self.bitrate)?;
+        self.band.check_frame_samples(samples.len())?;
+        Ok(self.encode_checked(samples))
+    }
+
+    pub(crate) fn encode_checked(&mut self, samples: &[f32]) -> Frame {
+        let frame = self
+            .quantiser
+            .quantise(&self.analyzer.analyze(samples), self.bitrate);
+        if self.analyzer.is_silent() {
+            quantiser::silent_frame(self.bitrate)
+        } else {
+            frame
+        }
+    }
+}
+
+impl fmt::Debug for Encoder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Encoder")
+            .field("band", &self.band)
+            .field("bitrate", &self.bitrate)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,134 @@
+//! What the networks' inputs and outputs mean. The trainer and the codec both go by this file.
+
+use super::codebook::STAGES;
+use crate::analysis::Observation;
+use crate::parameters::{HOPS_PER_FRAME, MAX_F0_HZ, MIN_F0_HZ, ORDER, Parameters, VOICING_BANDS};
+
+/// Values that the codebooks code: the shape, then the pitch of each hop.
+pub const LATENT: usize = 64;
+/// The part of the latent that the encoding network makes: envelope, level and voicing.
+pub const SHAPE: usize = LATENT - HOPS_PER_FRAME;
+/// The vector that a frame's bytes approximate.
+pub type Latent = [f32; LATENT];
+
+/// Where a hop's voicing values start, after its scaled mel-cepstrum.
+pub const VOICING_AT: usize = ORDER + 1;
+/// Where a hop's pitch is: the pitch itself going in, and a correction coming out.
+pub const PITCH_AT: usize = VOICING_AT + VOICING_BANDS;
+/// Values for each hop, into the encoding network and out of the decoding one. The last is the
+/// loudness going in, and unused coming out.
+pub const HOP_VALUES: usize = PITCH_AT + 2;
+/// One hop's values.
+pub type HopValues = [f32; HOP_VALUES];
+
+/// The decoding network speaks this many hops behind the frame that it reads, so that it sees a
+/// little of what follows.
+pub const DECODER_LAG_HOPS: usize = 2;
+/// The shape, the pitch and its four steps, and a flag for each frame length.
+pub const DECODER_INPUTS: usize = SHAPE + 1 + HOPS_PER_FRAME + STAGES;
+
+/// Pitch is coded as the logarithm of its ratio to this.
+pub const REFERENCE_F0_HZ: f32 = 160.0;
+/// `c[0]` of everyday speech.
+pub const REFERENCE_GAIN: f32 = -5.0;
+/// The change in log pitch for an output of 1.
+pub const PITCH_CORRECTION: f32 = 0.02;
+/// The change in the logit of voicing for an output of 1.
+pub const VOICING_GAIN: f32 = 3.0;
+
+/// The change in `c[m]` for a network value of 1, which is about its spread in speech.
+pub fn cepstrum_unit(m: usize) -> f32 {
+    if m == 0 { 1.5 } else { 2.0 / (m as f32 + 2.0) }
+}
+
+/// What the encoding network reads of one hop.
+pub fn encoder_input(hop: &Observation) -> HopValues {
+    let mut values = [0.0; HOP_VALUES];
+    let mut mel_cepstrum = hop.parameters.mel_cepstrum;
+    mel_cepstrum[0] -= REFERENCE_GAIN;
+    for (m, (value, c)) in values.iter_mut().zip(mel_cepstrum).enumerate() {
+        *value = c / cepstrum_unit(m);
+    }
+    for (value, coherence) in values[VOICING_AT..].iter_mut().zip(hop.coherence) {
+        *value = 2.5 * coherence - 1.0;
+    }
+    values[PITCH_AT] = 3.0 * log_pitch(hop) * hop.periodicity;
+    values[PITCH_AT + 1] = 0.4 * hop.log_loudness.max(-12.0) + 1.5;
+    values
+}
+
+/// A hop's pitch as the latent holds it.
+pub fn log_pitch(hop: &Observation) -> f32 {
+    (hop.parameters.f0_hz / REFERENCE_F0_HZ).ln()
+}
+
+/// How much an error in each hop's pitch matters beside one in the shape: most where the voice is
+/// loud, periodic and high, since its harmonics are then heard one by one.
+pub fn pitch_weights(hops: &[Observation; HOPS_PER_FRAME]) -> [f32; HOPS_PER_FRAME] {
+    let pitches = hops.each_ref().map(log_pitch);
+    let weights: [f32; HOPS_PER_FRAME] = std::array::from_fn(|hop| {
+        let clarity = ((hops[hop].periodicity - 0.3) / 0.65).clamp(0.02, 1.0);
+        clarity * clarity * (0.35 * hops[hop].log_loudness + 0.8 * pitches[hop].min(0.4)).exp()
+    });
+    // A hop far from the strongest one is probably a tracking error, and must not pull the rest.
+    let strongest = (0..HOPS_PER_FRAME)
+        .max_by(|&a, &b| weights[a].total_cmp(&weights[b]))
+        .unwrap_or(0);
+    std::array::from_fn(|hop| {
+        let distance = (pitches[hop] - pitches[strongest]) / 0.15;
+        2400.0 * weights[hop] / (1.0 + distance * distance)
+    })
+}
+
+/// The pitch that the decoder remembers from one frame to the next.
+#[derive(Clone, Copy, Default)]
+pub struct PitchMemory([f32; HOPS_PER_FRAME]);
+
+impl PitchMemory {
+    /// Takes a frame's latent and length in bytes, or `None` for a missing frame. Gives the
+    /// decoding network's input, and the coded pitch of the hops that it will speak.
+    pub fn advance(
+        &mut self,
+        frame: Option<(&Latent, usize)>,
+    ) -> ([f32; DECODER_INPUTS], [f32; HOPS_PER_FRAME]) {
+        let mut input = [0.0; DECODER_INPUTS];
+        let before = self.0;
+        self.0 = [before[HOPS_PER_FRAME - 1]; HOPS_PER_FRAME];
+        if let Some((latent, _)) = frame {
+            input[..SHAPE].copy_from_slice(&latent[..SHAPE]);
+            self.0.copy_from_slice(&latent[SHAPE..]);
+        }
+        let track = [before, self.0];
+        let track = track.as_flattened();
+        input[SHAPE] = 0.6 * self.0.iter().sum::<f32>();
+        for (value, pair) in input[SHAPE + 1..]
+            .iter_mut()
+            .zip(track[HOPS_PER_FRAME - 1..].windows(2))
+        {
+            let step = 25.0 * (pair[1] - pair[0]);
+            *value = step / (1.0 + 0.3 * step.abs());
+        }
+        // No frame is one byte long, so the first flag stands for a missing one.
+        input[DECODER_INPUTS - STAGES + frame.map_or(0, |(_, bytes)| bytes - 1)] = 2.0;
+        (
+            input,
+            std::array::from_fn(|hop| track[HOPS_PER_FRAME - DECODER_LAG_HOPS + hop]),
+        )
+    }
+}
+
+/// The parameters that the decoding network's `values` stand for, given the hop's coded pitch.
+pub(super) fn decoder_output(values: &HopValues, coded_pitch: f32) -> Parameters {
+    let mut mel_cepstrum: [f32; ORDER + 1] = std::array::from_fn(|m| values[m] * cepstrum_unit(m));
+    // Nothing that can be played has a gain over 1.
+    mel_cepstrum[0] = (mel_cepstrum[0] + REFERENCE_GAIN).min(0.0);
+    let voicing: [f32; VOICING_BANDS] =
+        std::array::from_fn(|band| 1.0 / (1.0 + (-VOICING_GAIN * values[VOICING_AT + band]).exp()));
+    let f0_hz = REFERENCE_F0_HZ * (coded_pitch + PITCH_CORRECTION * values[PITCH_AT]).exp();
+    Parameters {
+        f0_hz: f0_hz.clamp(MIN_F0_HZ, MAX_F0_HZ),
+        voiced: voicing[0] > 0.5,
+        voicing,
+        mel_cepstrum,
+    }
+}
