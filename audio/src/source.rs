@@ -88,6 +88,15 @@ impl Source {
         Ok(Self::new(self.name, file))
     }
 
+    /// Hides that it can seek, so that a reader takes what comes and does not look for the end.
+    pub(crate) fn into_stream(self) -> Self {
+        Self::new(self.name.clone(), ReadOnlySource::new(self))
+    }
+
+    pub(crate) fn seek_to(&mut self, position: u64) -> io::Result<()> {
+        self.stream.seek(SeekFrom::Start(position)).map(drop)
+    }
+
     pub(crate) fn into_media(self) -> Box<dyn MediaSource> {
         Box::new(Media(self))
     }

@@ -1,6 +1,7 @@
 //! FLAC, MP3, Ogg Vorbis, M4A and AIFF, through symphonia.
 
 use std::io;
+use std::ops::Range;
 
 use symphonia::core::codecs::audio::well_known::CODEC_ID_OPUS;
 use symphonia::core::codecs::audio::{AudioDecoder, AudioDecoderOptions};
@@ -17,14 +18,20 @@ const LENGTH_SLACK_SAMPLES: u64 = 4096;
 /// Caps the silence that stands in for a packet, whose duration may be damaged too.
 const MAX_PACKET_SAMPLES: u64 = 1 << 16;
 
-pub(super) fn open(source: Source) -> Result<Opened, ErrorKind> {
+/// With a `lead_in` in seconds, that and the padding beyond the claimed length are cut off.
+pub(super) fn open(source: Source, lead_in: Option<f64>) -> Result<Opened, ErrorKind> {
     let stream = MediaSourceStream::new(source.into_media(), Default::default());
     let container = symphonia::default::get_probe()
         .probe(&Hint::new(), stream, Default::default(), Default::default())
         .map_err(explain)?;
     let (track_id, codec) = select_track(&*container)?;
     let track = container.tracks().iter().find(|track| track.id == track_id);
-    let claimed_samples = track.and_then(|track| track.num_frames);
+    // Without an encoder's tag, the length of an MPEG stream is a guess from its first frames.
+    let is_mpeg = ["mp3", "aac"].contains(&container.format_info().short_name);
+    let track = track.filter(|track| !is_mpeg || track.delay.is_some());
+    let claimed_samples = track
+        .and_then(|track| track.num_frames)
+        .filter(|count| *count > 0);
     let mut decoder = Compressed {
         container,
         codec,
@@ -32,6 +39,7 @@ pub(super) fn open(source: Source) -> Result<Opened, ErrorKind> {
         layout: None,
         claimed_samples,
         samples: 0,
+        lead_in,
         first: Vec::new(),
         packet: Vec::new(),
         ended: false,
@@ -54,7 +62,7 @@ pub(super) fn open(source: Source) -> Result<Opened, ErrorKind> {
         ),
         sample_rate_hz,
         channels,
-        samples: claimed_samples,
+        samples: claimed_samples.map(|count| count.saturating_sub(decoder.kept().start)),
         samples_are_exact: false,
     };
     info.check()?;
@@ -98,7 +106,9 @@ struct Compressed {
     /// The rate and the channel count of the first packet.
     layout: Option<(u32, usize)>,
     claimed_samples: Option<u64>,
+    /// Decoded so far, in each channel.
     samples: u64,
+    lead_in: Option<f64>,
     /// Sound that was decoded to learn the layout.
     first: Vec<f32>,
     packet: Vec<f32>,
@@ -108,6 +118,20 @@ struct Compressed {
 }
 
 impl Compressed {
+    /// Which of the decoded samples are sound.
+    fn kept(&self) -> Range<u64> {
+        let (Some(seconds), Some((rate_hz, _))) = (self.lead_in, self.layout) else {
+            return 0..u64::MAX;
+        };
+        let start = (seconds * f64::from(rate_hz)).round() as u64;
+        // Only the packet that the claim ends in is cut, in case more sound follows after all.
+        start
+            ..self
+                .claimed_samples
+                .filter(|claimed| *claimed > self.samples)
+                .unwrap_or(u64::MAX)
+    }
+
     fn end(&mut self, abruptly: bool) {
         let short = |claimed| self.samples + LENGTH_SLACK_SAMPLES < claimed;
         self.cut_off = self.claimed_samples.map_or(abruptly, short);
@@ -136,7 +160,6 @@ impl Compressed {
             let samples = packet.dur.get().min(MAX_PACKET_SAMPLES);
             let channels = self.layout.map_or(0, |(_, channels)| channels);
             self.packet.resize(samples as usize * channels, 0.0);
-            self.samples += samples;
             return Ok(());
         };
         let layout = (sound.spec().rate(), sound.spec().channels().count());
@@ -144,7 +167,6 @@ impl Compressed {
             let why = "changes its sample rate or channels midway; convert it to WAV with ffmpeg";
             return Err(ErrorKind::Unsupported(why.into()));
         }
-        self.samples += sound.frames() as u64;
         sound.copy_to_vec_interleaved(&mut self.packet);
         Ok(())
     }
@@ -155,7 +177,17 @@ impl Decode for Compressed {
         interleaved.append(&mut self.first);
         if !self.ended {
             self.decode_packet()?;
-            interleaved.append(&mut self.packet);
+            let channels = self.layout.map_or(1, |(_, channels)| channels.max(1));
+            let (length, kept) = ((self.packet.len() / channels) as u64, self.kept());
+            let offset =
+                |sample: u64| sample.saturating_sub(self.samples).min(length) as usize * channels;
+            interleaved.extend_from_slice(
+                self.packet
+                    .get(offset(kept.start)..offset(kept.end))
+                    .unwrap_or_default(),
+            );
+            self.samples += length;
+            self.packet.clear();
         }
         Ok(!self.ended)
     }

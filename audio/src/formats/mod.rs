@@ -2,6 +2,7 @@
 
 mod blocks;
 mod compressed;
+mod mp4;
 mod sniff;
 pub(crate) mod wav;
 
@@ -45,8 +46,16 @@ pub(crate) type Opened = (Info, Box<dyn Decode>);
 pub(crate) fn open(mut source: Source) -> Result<Opened, ErrorKind> {
     match sniff::identify(&mut source)? {
         Content::Wav => wav::open(source),
-        Content::Mp4 => compressed::open(source.into_seekable()?),
-        Content::Compressed => compressed::open(source),
+        Content::Mp4 => mp4::open(source),
+        // symphonia looks for chunks after the sound, and fails if the file ends first.
+        Content::Aiff { claimed_bytes } if source.size() < Some(claimed_bytes) => {
+            compressed::open(source.into_stream(), None)
+        }
+        Content::Aiff { .. } | Content::Compressed => compressed::open(source, None),
+        Content::PerhapsMpeg => compressed::open(source, None).map_err(|kind| match kind {
+            ErrorKind::Io(_) => kind,
+            _ => ErrorKind::Unrecognised,
+        }),
     }
 }
 

@@ -1,5 +1,6 @@
 //! Tells formats apart by their first bytes, and names those that are not read.
 
+use crate::pcm::word;
 use crate::{ErrorKind, Source};
 
 /// Reaches the codec's name in the first page of an Ogg file, and is less than a WAV header, so
@@ -28,7 +29,12 @@ const FOREIGN: [(usize, &[u8], &str); 11] = [
 pub(super) enum Content {
     Wav,
     Mp4,
+    Aiff {
+        claimed_bytes: u64,
+    },
     Compressed,
+    /// MP3 has no signature, and any data may look like the start of a frame.
+    PerhapsMpeg,
 }
 
 pub(super) fn identify(source: &mut Source) -> Result<Content, ErrorKind> {
@@ -57,7 +63,12 @@ pub(super) fn identify(source: &mut Source) -> Result<Content, ErrorKind> {
     if has(4, b"ftyp") {
         return Ok(Content::Mp4);
     }
-    if starts(&[b"fLaC", b"OggS", b"FORM", b"ID3"]) {
+    if has(0, b"FORM") && has(8, b"AIF") {
+        return Ok(Content::Aiff {
+            claimed_bytes: 8 + word(&head[4..8], true),
+        });
+    }
+    if starts(&[b"fLaC", b"OggS", b"ID3"]) {
         return Ok(Content::Compressed);
     }
     let head = source.peek(LONG_HEAD_BYTES)?;
@@ -65,7 +76,7 @@ pub(super) fn identify(source: &mut Source) -> Result<Content, ErrorKind> {
         return refuse("is text, not sound");
     }
     if head.windows(3).any(is_mpeg_sync) {
-        return Ok(Content::Compressed);
+        return Ok(Content::PerhapsMpeg);
     }
     Err(ErrorKind::Unrecognised)
 }
