@@ -3,8 +3,10 @@
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::process::ExitCode;
+use std::time::Duration;
 
 use clap::error::ErrorKind;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use melwire_audio::Output;
 
 const USAGE_EXIT_CODE: u8 = 2;
@@ -12,6 +14,11 @@ const USAGE_EXIT_CODE: u8 = 2;
 /// Writes a result to standard output, where a full disk or a closed pipe is no panic.
 pub fn print(text: impl AsRef<[u8]>) -> anyhow::Result<()> {
     Ok(Output::stdout().write(text.as_ref())?)
+}
+
+/// Says one line about damage that the command got past.
+pub fn warn(message: impl Display) {
+    say("warning", message);
 }
 
 /// Says why a command failed, unless only because its reader has gone.
@@ -44,6 +51,27 @@ pub fn report_usage(error: &clap::Error) -> ExitCode {
     })
 }
 
+/// A bar that shows only on a terminal, and clears itself when dropped.
+pub fn progress_bar(task: &'static str, length: Option<u64>) -> ProgressBar {
+    let (bar, template) = match length {
+        Some(length) => (
+            ProgressBar::new(length),
+            "{msg} {wide_bar} {percent}% {eta}",
+        ),
+        None => (ProgressBar::no_length(), "{msg} {spinner} {elapsed}"),
+    };
+    bar.with_style(ProgressStyle::with_template(template).expect("the templates are valid"))
+        .with_message(task)
+        .with_finish(ProgressFinish::AndClear)
+}
+
+/// Shows that `work`, whose length is unknown, is still running.
+pub fn with_spinner<T>(task: &'static str, work: impl FnOnce() -> T) -> T {
+    let spinner = progress_bar(task, None);
+    spinner.enable_steady_tick(Duration::from_millis(100));
+    work()
+}
+
 fn say(label: &str, message: impl Display) {
     // File names may hold line ends and escape sequences.
     let mut line = String::new();
@@ -58,6 +86,10 @@ fn say(label: &str, message: impl Display) {
 }
 
 fn is_closed_pipe(cause: &(dyn std::error::Error + 'static)) -> bool {
-    let kind = cause.downcast_ref().map(melwire_audio::Error::kind);
+    let audio = match cause.downcast_ref() {
+        Some(melwire_lab::Error::Audio(error)) => Some(error),
+        _ => cause.downcast_ref(),
+    };
+    let kind = audio.map(melwire_audio::Error::kind);
     matches!(kind, Some(melwire_audio::ErrorKind::Io(io)) if io.kind() == io::ErrorKind::BrokenPipe)
 }

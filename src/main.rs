@@ -1,8 +1,11 @@
 //! The `melwire` command.
 
 mod console;
+mod files;
+mod lab;
 mod manual;
 mod network;
+mod options;
 
 use std::process::ExitCode;
 
@@ -23,14 +26,20 @@ Examples:
 #[command(name = "melwire", version, after_help = EXAMPLES)]
 enum Command {
     #[command(flatten)]
+    Files(files::Command),
+    #[command(flatten)]
     Network(network::Command),
+    #[command(flatten)]
+    Lab(lab::Command),
     #[command(flatten)]
     Manual(manual::Command),
 }
 
 fn main() -> ExitCode {
     let outcome = match Command::try_parse() {
+        Ok(Command::Files(command)) => command.run(),
         Ok(Command::Network(command)) => command.run(),
+        Ok(Command::Lab(command)) => command.run(),
         Ok(Command::Manual(command)) => command.run::<Command>(),
         Err(error) => return console::report_usage(&error),
     };

@@ -1,0 +1,143 @@
+//! External programs, run without a shell so that no file name is ever interpreted.
+
+use std::fs::File;
+use std::io::{self, Read, Seek};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::time::{Duration, Instant};
+
+use crate::Error;
+
+/// A program may take this long, and as long again for every six seconds of speech.
+const PATIENCE: Duration = Duration::from_secs(60);
+const POLL: Duration = Duration::from_millis(2);
+
+/// Commands joined by `&&`, with `{name}` placeholders in their words.
+pub(crate) struct Template {
+    words: Vec<String>,
+    folder: PathBuf,
+}
+
+impl Template {
+    /// The commands will run in `folder`.
+    pub(crate) fn parse(text: &str, folder: &Path) -> Result<Self, Error> {
+        let invalid = |why: &str| Error::Invalid(format!("the command `{text}` {why}"));
+        let words = shlex::split(text).ok_or_else(|| invalid("has an open quote"))?;
+        if words.split(|word| word == "&&").any(<[String]>::is_empty) {
+            return Err(invalid("has an empty step"));
+        }
+        if words
+            .iter()
+            .any(|word| ["|", "<", ">", ";", "||"].contains(&word.as_str()))
+        {
+            return Err(invalid("needs a shell; wrap it as sh -c '...'"));
+        }
+        let folder = std::path::absolute(folder.join(".")).map_err(Error::io(folder))?;
+        Ok(Self { words, folder })
+    }
+
+    pub(crate) fn placeholders(&self) -> impl Iterator<Item = &str> {
+        let is_name = |name: &&str| {
+            !name.is_empty()
+                && name
+                    .chars()
+                    .all(|c| c.is_ascii_lowercase() || c.is_ascii_digit() || c == '_')
+        };
+        let opened = self.words.iter().flat_map(|word| word.split('{').skip(1));
+        opened
+            .filter_map(|rest| Some(rest.split_once('}')?.0))
+            .filter(is_name)
+    }
+
+    pub(crate) fn mentions(&self, name: &str) -> bool {
+        self.placeholders().any(|placeholder| placeholder == name)
+    }
+
+    /// Runs every step on `speech_seconds` of speech, and returns what the last one printed.
+    pub(crate) fn run(
+        &self,
+        values: &[(&str, String)],
+        speech_seconds: f64,
+    ) -> Result<String, Error> {
+        let fill = |word: &String| {
+            values.iter().fold(word.clone(), |word, (name, value)| {
+                word.replace(&format!("{{{name}}}"), value)
+            })
+        };
+        let limit = PATIENCE.mul_f64(1.0 + speech_seconds / 6.0);
+        self.words
+            .split(|word| word == "&&")
+            .try_fold(String::new(), |_, step| {
+                let program = fill(&step[0]);
+                let is_path = Path::new(&program).components().count() > 1;
+                let mut command = Command::new(if is_path {
+                    self.folder.join(&program)
+                } else {
+                    (&program).into()
+                });
+                command
+                    .args(step[1..].iter().map(fill))
+                    .current_dir(&self.folder);
+                match execute(command, limit) {
+                    Ok(Ok(printed)) => Ok(printed),
+                    Ok(Err(why)) => Err(Error::Command(format!("{program} {why}"))),
+                    Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                        Err(Error::NotInstalled(program))
+                    }
+                    Err(error) => Err(Error::Command(format!("{program} cannot be run: {error}"))),
+                }
+            })
+    }
+}
+
+/// What the program printed, or how it failed.
+fn execute(mut command: Command, limit: Duration) -> io::Result<Result<String, String>> {
+    // Files, unlike pipes, never fill up while the program is waited for.
+    let (stdout, stderr) = (tempfile::tempfile()?, tempfile::tempfile()?);
+    command
+        .stdin(Stdio::null())
+        .stdout(stdout.try_clone()?)
+        .stderr(stderr.try_clone()?);
+    Ok(match wait(command.spawn()?, limit)? {
+        Some(status) if status.success() => Ok(read(stdout)?),
+        Some(status) => Err(format!(
+            "failed ({status}): {}",
+            read(stderr)?.trim().lines().last().unwrap_or("no message")
+        )),
+        None => Err(format!("was stopped after {} s", limit.as_secs())),
+    })
+}
+
+fn wait(mut child: Child, limit: Duration) -> io::Result<Option<ExitStatus>> {
+    let start = Instant::now();
+    while start.elapsed() < limit {
+        if let Some(status) = child.try_wait()? {
+            return Ok(Some(status));
+        }
+        std::thread::sleep(POLL);
+    }
+    child.kill()?;
+    child.wait().map(|_| None)
+}
+
+fn read(mut file: File) -> io::Result<String> {
+    let mut bytes = Vec::new();
+    file.rewind()?;
+    file.read_to_end(&mut bytes)?;
+    Ok(String::from_utf8_lossy(&bytes).into_owned())
+}
+
+/// A folder for the files that a program is handed, which is removed when dropped.
+pub(crate) struct Scratch(tempfile::TempDir);
+
+impl Scratch {
+    pub(crate) fn new() -> Result<Self, Error> {
+        tempfile::tempdir()
+            .map(Self)
+            .map_err(Error::io(&std::env::temp_dir()))
+    }
+
+    pub(crate) fn file(&self, name: &str) -> String {
+        self.0.path().join(name).display().to_string()
+    }
+}

@@ -1,0 +1,81 @@
+//! Melwire's own codec as a method.
+
+use std::time::Instant;
+
+use melwire_codec::{Bitrate, Frame, StreamDecoder, StreamEncoder, blocks};
+
+use super::catalogue::Built;
+use super::{Loss, Process, Resynthesis};
+use crate::settings::Settings;
+use crate::{Error, Speech};
+
+pub(super) fn quantised(settings: &mut Settings) -> Built {
+    let band = settings.band;
+    let offered = band.min_bitrate().bits_per_second()..=Bitrate::MAX.bits_per_second();
+    let bitrate = settings.number("bitrate", Bitrate::default().bits_per_second(), offered)?;
+    Ok(Box::new(Quantised(Bitrate::new(bitrate)?)))
+}
+
+pub(super) fn unquantised(_: &mut Settings) -> Built {
+    Ok(Box::new(Unquantised))
+}
+
+pub(super) fn untouched(_: &mut Settings) -> Built {
+    Ok(Box::new(Untouched))
+}
+
+/// Cuts off the padding, and takes the time since `start` as that of the synthesis.
+fn finish(input: &Speech, mut samples: Vec<f32>, start: Instant) -> Resynthesis {
+    samples.truncate(input.len());
+    Resynthesis {
+        synthesis_time: Some(start.elapsed()),
+        ..Resynthesis::new(Speech::new(input.band, samples))
+    }
+}
+
+struct Quantised(Bitrate);
+
+impl Process for Quantised {
+    fn run(&self, speech: &Speech, loss: Loss) -> Result<Resynthesis, Error> {
+        let (mut encoder, mut frames) = (StreamEncoder::new(speech.band, self.0)?, Vec::new());
+        encoder.push(&speech.samples, &mut frames);
+        encoder.finish(&mut frames);
+        let bitstream = Some(frames.iter().flat_map(Frame::as_bytes).copied().collect());
+
+        let start = Instant::now();
+        let (mut decoder, mut samples) = (StreamDecoder::new(speech.band), Vec::new());
+        for (frame, lost) in frames.iter().zip(loss.packets()) {
+            decoder.push((!lost).then_some(frame), &mut samples)?;
+        }
+        Ok(Resynthesis {
+            bitstream,
+            ..finish(speech, samples, start)
+        })
+    }
+
+    fn can_lose_frames(&self) -> bool {
+        true
+    }
+}
+
+struct Unquantised;
+
+impl Process for Unquantised {
+    fn run(&self, speech: &Speech, _: Loss) -> Result<Resynthesis, Error> {
+        let parameters = speech.parameters().items;
+        let start = Instant::now();
+        Ok(finish(
+            speech,
+            blocks::synthesize(speech.band, &parameters),
+            start,
+        ))
+    }
+}
+
+struct Untouched;
+
+impl Process for Untouched {
+    fn run(&self, speech: &Speech, _: Loss) -> Result<Resynthesis, Error> {
+        Ok(Resynthesis::new(speech.clone()))
+    }
+}

@@ -1,0 +1,182 @@
+//! Whole ways from speech to speech, built from an analysis, a source and a filter.
+
+mod catalogue;
+mod codec;
+mod external;
+mod loss;
+pub(crate) mod mfcc;
+mod pribil;
+mod source_filter;
+#[cfg(test)]
+mod tests;
+mod vocoder;
+
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use melwire_codec::Band;
+
+use crate::dsp::Pitch;
+use crate::settings::{Setting, Settings};
+use crate::{Error, F0Track, MfccFile, Speech};
+use catalogue::CATALOGUE;
+pub(crate) use loss::Loss;
+
+/// A method of analysis and synthesis with its settings. [`Method::catalogue`] lists them.
+pub struct Method {
+    name: &'static str,
+    band: Band,
+    process: Box<dyn Process>,
+}
+
+/// What a [`Method`] is and what it lets its user set.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Description {
+    /// The name that [`Method::new`] takes.
+    pub name: &'static str,
+    /// What it does, in a line.
+    pub summary: &'static str,
+    /// The settings that apply at the defaults.
+    pub settings: Vec<Setting>,
+}
+
+/// What came out of a [`Method`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Resynthesis {
+    /// As long as the input, and aligned with it.
+    pub speech: Speech,
+    /// All that the synthesis was given, if the method quantises.
+    pub bitstream: Option<Vec<u8>>,
+    /// The pitch that was used, if the method has a voicing rule of its own.
+    pub(crate) decisions: Option<Pitch>,
+    pub(crate) synthesis_time: Option<Duration>,
+}
+
+impl Resynthesis {
+    fn new(speech: Speech) -> Self {
+        Self {
+            speech,
+            bitstream: None,
+            decisions: None,
+            synthesis_time: None,
+        }
+    }
+
+    fn timed(band: Band, synthesize: impl FnOnce() -> Vec<f64>) -> Self {
+        let start = Instant::now();
+        let speech = Speech::from_signal(band, &synthesize());
+        Self {
+            synthesis_time: Some(start.elapsed()),
+            ..Self::new(speech)
+        }
+    }
+}
+
+trait Process: Send + Sync {
+    /// The speech is not empty.
+    fn run(&self, speech: &Speech, loss: Loss) -> Result<Resynthesis, Error>;
+
+    fn can_lose_frames(&self) -> bool {
+        false
+    }
+
+    fn as_mfcc(&self) -> Option<&mfcc::Reconstruction> {
+        None
+    }
+}
+
+impl Method {
+    /// The method called `name`. Each setting is a key and a value.
+    ///
+    /// # Errors
+    /// If the name, a key or a value is not offered. The message lists those that are.
+    pub fn new(name: &str, band: Band, settings: &[(&str, &str)]) -> Result<Self, Error> {
+        Self::in_folder(name, band, settings, Path::new(""))
+    }
+
+    /// Relative paths in the settings start from `folder`.
+    pub(crate) fn in_folder(
+        name: &str,
+        band: Band,
+        given: &[(&str, &str)],
+        folder: &Path,
+    ) -> Result<Self, Error> {
+        let entry = CATALOGUE
+            .iter()
+            .find(|entry| entry.name == name)
+            .ok_or_else(|| {
+                let names: Vec<&str> = CATALOGUE.iter().map(|entry| entry.name).collect();
+                Error::Invalid(format!(
+                    "there is no method {name}; choose from {}",
+                    names.join(", ")
+                ))
+            })?;
+        let mut settings = Settings::new(band, folder, given, entry.preset);
+        let process =
+            (entry.build)(&mut settings).and_then(|process| settings.finish().map(|()| process));
+        Ok(Self {
+            name: entry.name,
+            band,
+            process: process.map_err(|error| error.within(name))?,
+        })
+    }
+
+    /// Every method, with its defaults for `band`.
+    pub fn catalogue(band: Band) -> Vec<Description> {
+        let describe = |entry: &catalogue::Entry| {
+            let mut settings = Settings::new(band, Path::new(""), &[], entry.preset);
+            // A method that lacks a required setting has still asked for it.
+            let _ = (entry.build)(&mut settings);
+            Description {
+                name: entry.name,
+                summary: entry.summary,
+                settings: settings.asked,
+            }
+        };
+        CATALOGUE.iter().map(describe).collect()
+    }
+
+    /// Analyses `speech` and synthesises it again. The result is the same on every run.
+    ///
+    /// # Errors
+    /// If the speech is of another band, or an external program fails.
+    pub fn run(&self, speech: &Speech) -> Result<Resynthesis, Error> {
+        self.run_with_loss(speech, Loss::NONE)
+    }
+
+    pub(crate) fn run_with_loss(&self, speech: &Speech, loss: Loss) -> Result<Resynthesis, Error> {
+        if speech.band != self.band {
+            return Err(Error::Invalid(format!(
+                "{} was set up for {} speech",
+                self.name, self.band
+            )));
+        }
+        if speech.samples.is_empty() {
+            return Ok(Resynthesis::new(speech.clone()));
+        }
+        self.process.run(speech, loss)
+    }
+
+    pub(crate) fn can_lose_frames(&self) -> bool {
+        self.process.can_lose_frames()
+    }
+
+    /// Speaks saved MFCCs, at the pitch of `f0` or without it at a fixed one.
+    ///
+    /// # Errors
+    /// If the method does not speak from MFCCs alone.
+    pub fn replay(&self, mfccs: &MfccFile, f0: Option<&F0Track>) -> Result<Speech, Error> {
+        let speech = self
+            .process
+            .as_mfcc()
+            .map(|method| method.replay(mfccs, f0));
+        speech.ok_or_else(|| {
+            Error::Invalid(format!(
+                "{} cannot replay MFCCs; choose mfcc-pulse, mfcc-hilbert or mfcc-units",
+                self.name
+            ))
+        })
+    }
+}

@@ -1,0 +1,124 @@
+//! Writes a report into its folder, whole or not at all.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use melwire_audio::write_wav;
+use rayon::prelude::*;
+
+use super::{Report, page, spectrogram, tables};
+use crate::Error;
+
+pub(crate) const ASSET_FOLDER: &str = "report-files";
+type Render = fn(&Report) -> Vec<u8>;
+const FILES: [(&str, Render); 3] = [
+    ("results.csv", tables::results),
+    ("summary.csv", tables::summary),
+    ("report.html", page::render),
+];
+
+/// Whether a sweep writes something of this name.
+pub(crate) fn is_output(name: &str) -> bool {
+    name == ASSET_FOLDER || FILES.iter().any(|file| file.0 == name)
+}
+
+/// A folder that is known to take a report. If it was made for one that never came, it is removed.
+pub(crate) struct Destination {
+    folder: PathBuf,
+    is_new: bool,
+}
+
+impl Destination {
+    /// Fails now what would otherwise fail after all the work.
+    pub(crate) fn prepare(folder: &Path) -> Result<Self, Error> {
+        let destination = Self {
+            folder: folder.to_owned(),
+            is_new: !folder.exists(),
+        };
+        fs::create_dir_all(folder)
+            .and_then(|()| tempfile::tempfile_in(folder))
+            .map_err(Error::io(folder))?;
+        let blocked = |path: PathBuf| {
+            Err(Error::Invalid(format!(
+                "{} is in the way of the report",
+                path.display()
+            )))
+        };
+        if let Some(path) = FILES
+            .iter()
+            .map(|file| folder.join(file.0))
+            .find(|path| path.is_dir())
+        {
+            return blocked(path);
+        }
+        // The folder of sounds will be replaced, so it must hold nothing but an earlier report's.
+        let assets = folder.join(ASSET_FOLDER);
+        if assets.exists() {
+            let mut entries = fs::read_dir(&assets).map_err(Error::io(&assets))?.flatten();
+            if let Some(entry) =
+                entries.find(|entry| !is_asset(&entry.file_name().to_string_lossy()))
+            {
+                return blocked(entry.path());
+            }
+        }
+        Ok(destination)
+    }
+
+    pub(crate) fn write(self, report: &Report) -> Result<(), Error> {
+        let failed = || Error::io(&self.folder);
+        let staging = tempfile::Builder::new()
+            .prefix(".melwire-")
+            .tempdir_in(&self.folder)
+            .map_err(failed())?;
+        let assets = staging.path().join(ASSET_FOLDER);
+        fs::create_dir(&assets).map_err(failed())?;
+        for (_, sounds) in report.examples() {
+            let original_power = sounds[0].speech.active_power();
+            sounds.par_iter().try_for_each(|sound| {
+                let path = assets.join(&sound.stem);
+                write_wav(
+                    path.with_extension("wav"),
+                    &sound.speech.samples,
+                    report.band.sample_rate_hz(),
+                )?;
+                fs::write(
+                    path.with_extension("png"),
+                    spectrogram::render(sound.speech, original_power),
+                )
+                .map_err(failed())
+            })?;
+        }
+        for (name, render) in FILES {
+            fs::write(staging.path().join(name), render(report)).map_err(failed())?;
+        }
+
+        let earlier = self.folder.join(ASSET_FOLDER);
+        if earlier.exists() {
+            fs::rename(earlier, staging.path().join("earlier")).map_err(failed())?;
+        }
+        let mut names = [ASSET_FOLDER].into_iter().chain(FILES.map(|file| file.0));
+        names
+            .try_for_each(|name| fs::rename(staging.path().join(name), self.folder.join(name)))
+            .map_err(failed())
+    }
+}
+
+impl Drop for Destination {
+    fn drop(&mut self) {
+        if self.is_new {
+            // This fails, as it should, once the folder holds a report.
+            let _ = fs::remove_dir(&self.folder);
+        }
+    }
+}
+
+/// Hidden files count too, since file managers leave them everywhere.
+fn is_asset(name: &str) -> bool {
+    let stem = name.strip_suffix(".wav").or(name.strip_suffix(".png"));
+    let is_number = |text: &str| text.parse::<u32>().is_ok();
+    let parts = stem.and_then(|stem| stem.split_once('-'));
+    name.starts_with('.')
+        || parts.is_some_and(|(clip, sound)| {
+            is_number(clip) && (sound == "original" || is_number(sound))
+        })
+}

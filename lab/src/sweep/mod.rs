@@ -1,0 +1,208 @@
+//! Experiments: a grid of methods, noises and losses over a folder of speech.
+
+mod config;
+mod grid;
+mod metric;
+mod noise;
+mod trial;
+
+use std::collections::HashSet;
+use std::path::Path;
+
+use melwire_codec::Band;
+
+use crate::exchange::{decode_text, read_small};
+use crate::report::{Condition, Destination};
+use crate::speech::by_band;
+use crate::{Corpus, Error};
+use config::Config;
+use grid::Variant;
+use metric::ExternalMetric;
+use noise::Background;
+
+const DEFAULT_SNR_DB: f64 = 10.0;
+
+/// An experiment that is ready to run.
+pub struct Sweep {
+    band: Band,
+    config: Config,
+    variants: Vec<Variant>,
+    backgrounds: Vec<Background>,
+    metrics: Vec<ExternalMetric>,
+    plans: Vec<Plan>,
+    warnings: Vec<String>,
+}
+
+/// A condition, and the indices of what it is made of.
+struct Plan {
+    condition: Condition,
+    variant: usize,
+    background: usize,
+}
+
+impl Sweep {
+    /// The codec's bitrates and Imai's vocoder, beside the other codecs that are installed.
+    pub fn standard(band: Band) -> Self {
+        let config = Config::parse(standard_text(band));
+        config
+            .and_then(|config| Self::new(config, band, Path::new("")))
+            .expect("the standard sweeps are valid")
+    }
+
+    /// Reads a sweep's TOML file. It is wideband if the file or `band` says so.
+    ///
+    /// The file's commands will be run, in its folder, so it must be trusted like a script.
+    ///
+    /// # Errors
+    /// If the file, or a method or a noise that it names, cannot be used.
+    pub fn open(path: impl AsRef<Path>, band: Band) -> Result<Self, Error> {
+        let path = path.as_ref();
+        let config = decode_text(&read_small(path)?).and_then(|text| Config::parse(&text));
+        let folder = path.parent().unwrap_or(Path::new(""));
+        config
+            .and_then(|config| Self::new(config, band, folder))
+            .map_err(|error| error.within(path.display()))
+    }
+
+    fn new(mut config: Config, band: Band, folder: &Path) -> Result<Self, Error> {
+        let band = if config.wide { Band::Wide } else { band };
+        if config.method.is_empty() {
+            config.method = Config::parse(standard_text(band))?.method;
+        }
+        let mut variants = Vec::new();
+        for table in &config.method {
+            variants.extend(grid::expand(table, band, folder)?);
+        }
+        let sources = match (&config.noise, &config.snr_db) {
+            (Some(sources), _) => config::list("noise", sources)?,
+            (None, Some(_)) => {
+                return Err(Error::Invalid(
+                    "snr_db needs a noise, such as noise = \"white\"".into(),
+                ));
+            }
+            (None, None) => vec!["none".into()],
+        };
+        let mut sweep = Self {
+            band,
+            variants,
+            backgrounds: sources
+                .iter()
+                .map(|source| Background::open(source, band, folder))
+                .collect::<Result<_, _>>()?,
+            metrics: config
+                .metric
+                .iter()
+                .map(|metric| ExternalMetric::new(metric, folder))
+                .collect::<Result<_, _>>()?,
+            config,
+            plans: Vec::new(),
+            warnings: Vec::new(),
+        };
+        sweep.plan()?;
+        refuse_repeats("column", sweep.columns().iter().map(|column| &column.key))?;
+        refuse_repeats(
+            "condition",
+            sweep.plans.iter().map(|plan| &plan.condition.name),
+        )?;
+        Ok(sweep)
+    }
+
+    fn plan(&mut self) -> Result<(), Error> {
+        let snrs = config::numbers(
+            "snr_db",
+            self.config.snr_db.as_ref(),
+            DEFAULT_SNR_DB,
+            [-30.0, 90.0],
+        )?;
+        let losses = config::numbers(
+            "loss_percent",
+            self.config.loss_percent.as_ref(),
+            0.0,
+            [0.0, 100.0],
+        )?;
+        let mut channels = Vec::new();
+        for (index, background) in self.backgrounds.iter().enumerate() {
+            let noises = match background.is_silent() {
+                true => vec![None],
+                false => snrs
+                    .iter()
+                    .map(|snr_db| Some((background.name.clone(), *snr_db)))
+                    .collect(),
+            };
+            channels.extend(
+                noises
+                    .iter()
+                    .flat_map(|noise| losses.iter().map(move |loss| (index, noise.clone(), *loss))),
+            );
+        }
+        for (background, noise, loss_percent) in channels {
+            for (
+                variant,
+                Variant {
+                    method,
+                    label,
+                    settings,
+                    curve,
+                },
+            ) in self.variants.iter().enumerate()
+            {
+                if loss_percent > 0.0 && !method.can_lose_frames() {
+                    self.warnings.push(format!(
+                        "skipped {label} under loss: it has no frames that can be lost"
+                    ));
+                    continue;
+                }
+                let condition = Condition::new(label, settings, curve, noise.clone(), loss_percent);
+                self.plans.push(Plan {
+                    condition,
+                    variant,
+                    background,
+                });
+            }
+        }
+        match self.plans.is_empty() {
+            true => Err(Error::Invalid(
+                "none of its methods has frames that can be lost".into(),
+            )),
+            false => Ok(()),
+        }
+    }
+
+    /// Runs on all cores, and writes `report.html`, `results.csv` and `summary.csv` into `out`.
+    ///
+    /// `progress` is called after each trial with the number of trials. What was skipped is
+    /// returned as warnings, which are in the report too.
+    ///
+    /// # Errors
+    /// If no trial gave a result or `out` cannot be written. An earlier report then stays as it was.
+    pub fn run(
+        &self,
+        corpus: &Corpus,
+        out: impl AsRef<Path>,
+        progress: impl Fn(usize) + Sync,
+    ) -> Result<Vec<String>, Error> {
+        let destination = Destination::prepare(out.as_ref())?;
+        let report = self.measure(corpus, &progress)?;
+        destination.write(&report)?;
+        Ok(report.warnings)
+    }
+}
+
+fn standard_text(band: Band) -> &'static str {
+    by_band(
+        band,
+        include_str!("../../sweeps/standard.toml"),
+        include_str!("../../sweeps/standard-wide.toml"),
+    )
+}
+
+fn refuse_repeats<'a>(
+    what: &str,
+    mut names: impl Iterator<Item = &'a String>,
+) -> Result<(), Error> {
+    let mut seen = HashSet::new();
+    match names.find(|name| !seen.insert(*name)) {
+        Some(name) => Err(Error::Invalid(format!("the {what} `{name}` comes twice"))),
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,258 @@
+//! Runs every condition on every clip.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use rayon::prelude::*;
+
+use super::{Plan, Sweep};
+use crate::corpus::spread;
+use crate::dsp::Pitch;
+use crate::method::Loss;
+use crate::metrics::{Reference, voicing_errors};
+use crate::report::{Clip, Column, Report, Trial};
+use crate::speech::samples_in;
+use crate::{Corpus, Error, F0Track, Scores, Speech};
+
+/// The report plays this much of each example.
+const EXAMPLE_MS: f64 = 10_000.0;
+const DEFAULT_F0_PERIOD_MS: f64 = 10.0;
+
+/// A clip while its trials run.
+struct Subject {
+    name: String,
+    speech: Speech,
+    reference: Reference,
+    /// From the name, so that a clip's noise and losses do not depend on the other files.
+    seed: u64,
+    is_example: bool,
+}
+
+impl Subject {
+    fn excerpt(&self, speech: &Speech) -> Option<Speech> {
+        self.is_example
+            .then(|| speech.advanced(0, speech.len().min(samples_in(speech.band, EXAMPLE_MS))))
+    }
+}
+
+impl Sweep {
+    /// In the order of a trial's values.
+    pub(super) fn columns(&self) -> Vec<Column> {
+        let column = |key: &str, title: &str, is_quality| Column {
+            key: key.into(),
+            title: title.into(),
+            is_quality,
+        };
+        let mut columns = vec![column("bitrate", "Bitrate, bit/s", false)];
+        columns.extend(
+            self.metrics
+                .iter()
+                .map(|metric| column(&metric.name, &metric.name, true)),
+        );
+        columns.extend(
+            Scores::default()
+                .titled()
+                .map(|(key, title, _)| column(key, title, true)),
+        );
+        columns.extend([
+            column(
+                "rule_missed_percent",
+                "Voiced frames that the method's own rule missed, %",
+                false,
+            ),
+            column(
+                "rule_false_percent",
+                "Unvoiced frames that its rule took as voiced, %",
+                false,
+            ),
+            column("speed", "Speed, times real time", false),
+            column("synthesis_speed", "Speed of the synthesis alone", false),
+        ]);
+        columns
+    }
+
+    pub(super) fn measure(
+        &self,
+        corpus: &Corpus,
+        progress: &(impl Fn(usize) + Sync),
+    ) -> Result<Report, Error> {
+        let f0_extension = self
+            .config
+            .reference_f0
+            .as_ref()
+            .map(|f0| f0.extension.as_os_str());
+        let is_speech =
+            |file: &&PathBuf| f0_extension.is_none() || file.extension() != f0_extension;
+        let files: Vec<&PathBuf> = corpus.files.iter().filter(is_speech).collect();
+        let step = || progress(files.len() * self.plans.len());
+
+        // Examples are chosen among the files that start as sound does.
+        let opens = |file: &&&PathBuf| {
+            melwire_audio::Source::open(file)
+                .and_then(melwire_audio::Reader::native)
+                .is_ok()
+        };
+        let sound: Vec<_> = files.iter().filter(opens).collect();
+        let examples: HashSet<_> = spread(sound.len(), self.config.examples)
+            .map(|index| sound[index])
+            .collect();
+
+        let measure_file = |file: &&PathBuf| {
+            let mut warnings = Vec::new();
+            let Some(subject) = self.subject(corpus, file, examples.contains(file), &mut warnings)
+            else {
+                self.plans.iter().for_each(|_| step());
+                return (None, warnings);
+            };
+            let run = |plan: &Plan| {
+                let mut warnings = Vec::new();
+                let trial = self.trial(plan, &subject, &mut warnings);
+                step();
+                (trial, warnings)
+            };
+            let (trials, more): (Vec<_>, Vec<_>) = self.plans.par_iter().map(run).unzip();
+            let (seconds, excerpt) = (subject.speech.seconds(), subject.excerpt(&subject.speech));
+            (
+                Some(Clip {
+                    name: subject.name,
+                    seconds,
+                    excerpt,
+                    trials,
+                }),
+                [warnings, more.concat()].concat(),
+            )
+        };
+        let (clips, warnings): (Vec<_>, Vec<_>) =
+            files.par_iter().with_max_len(1).map(measure_file).unzip();
+
+        let mut warnings = [
+            corpus.warnings.clone(),
+            warnings.concat(),
+            self.warnings.clone(),
+        ]
+        .concat();
+        let mut seen = HashSet::new();
+        warnings.retain(|warning| seen.insert(warning.clone()));
+        let clips: Vec<Clip> = clips.into_iter().flatten().collect();
+        if clips
+            .iter()
+            .flat_map(|clip| &clip.trials)
+            .all(Option::is_none)
+        {
+            return Err(corpus.barren(&warnings));
+        }
+        let conditions = self
+            .plans
+            .iter()
+            .map(|plan| plan.condition.clone())
+            .collect();
+        Ok(Report {
+            band: self.band,
+            columns: self.columns(),
+            conditions,
+            clips,
+            warnings,
+        })
+    }
+
+    fn subject(
+        &self,
+        corpus: &Corpus,
+        file: &Path,
+        is_example: bool,
+        warnings: &mut Vec<String>,
+    ) -> Option<Subject> {
+        let (name, speech) = (corpus.name(file), corpus.read(file, self.band, warnings)?);
+        let true_pitch = self
+            .true_pitch(file)
+            .map_err(|error| warnings.push(format!("skipped {name}: {error}")));
+        // FNV-1a, which unlike the standard hasher is the same in every release.
+        let seed = name.bytes().fold(self.config.seed, |hash, byte| {
+            (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)
+        });
+        Some(Subject {
+            reference: Reference::new(&speech, true_pitch.ok()?),
+            name,
+            speech,
+            seed,
+            is_example,
+        })
+    }
+
+    fn true_pitch(&self, file: &Path) -> Result<Option<Pitch>, Error> {
+        let Some(f0) = &self.config.reference_f0 else {
+            return Ok(None);
+        };
+        let track = F0Track::open(
+            file.with_extension(&f0.extension),
+            f0.period_ms.unwrap_or(DEFAULT_F0_PERIOD_MS),
+        )?;
+        Ok(Some(track.pitch(self.band)))
+    }
+
+    fn trial(&self, plan: &Plan, subject: &Subject, warnings: &mut Vec<String>) -> Option<Trial> {
+        let Subject {
+            name,
+            speech,
+            reference,
+            seed,
+            ..
+        } = subject;
+        let mut warn = |what: &str, error: Error| {
+            warnings.push(match error {
+                Error::NotInstalled(_) => format!("skipped {what}: {error}"),
+                _ => format!("skipped {what} on {name}: {error}"),
+            });
+        };
+        let snr_db = plan.condition.noise.as_ref().map_or(0.0, |noise| noise.1);
+        let input = self.backgrounds[plan.background].mix(speech, snr_db, *seed);
+        let loss = Loss {
+            percent: plan.condition.loss_percent,
+            seed: *seed,
+        };
+
+        let start = Instant::now();
+        let result = self.variants[plan.variant]
+            .method
+            .run_with_loss(&input, loss);
+        let time = start.elapsed();
+        let result = result
+            .map_err(|error| warn(&plan.condition.method, error))
+            .ok()?;
+
+        let mut values = vec![
+            result
+                .bitstream
+                .map(|bytes| 8.0 * bytes.len() as f64 / speech.seconds()),
+        ];
+        for metric in &self.metrics {
+            values.push(
+                metric
+                    .score(speech, &result.speech)
+                    .map_err(|error| warn(&metric.name, error))
+                    .ok(),
+            );
+        }
+        values.extend(
+            reference
+                .score(&result.speech)
+                .named()
+                .map(|(_, value)| value),
+        );
+        let rule_errors = |truth| {
+            voicing_errors(&reference.pitch, result.decisions.as_ref()?, |voiced| {
+                voiced == truth
+            })
+        };
+        values.extend([true, false].map(rule_errors));
+        let speed = |time: Duration| {
+            Some(speech.seconds() / time.as_secs_f64()).filter(|speed| speed.is_finite())
+        };
+        values.extend([speed(time), result.synthesis_time.and_then(speed)]);
+        Some(Trial {
+            values,
+            excerpt: subject.excerpt(&result.speech),
+        })
+    }
+}

@@ -1,0 +1,127 @@
+//! Streams `.mw` files in and out.
+
+use std::io::Read;
+
+use anyhow::{Context, anyhow, bail};
+use melwire_audio::{ErrorKind, Output, Reader, Source};
+use melwire_codec::Frame;
+use melwire_codec::file::{self, HEADER_BYTES, Header, HeaderError, Parser};
+
+use crate::console;
+
+/// At the lowest bitrate this is five seconds of speech, whose samples still fit the cache.
+const READ_BYTES: usize = 256;
+
+pub struct FrameReader {
+    source: Source,
+    pub header: Header,
+}
+
+impl FrameReader {
+    pub fn new(mut source: Source) -> anyhow::Result<Self> {
+        let name = source.name().to_owned();
+        let header = match Header::parse(&source.peek(HEADER_BYTES).context(name.clone())?) {
+            Ok(header) => header,
+            Err(HeaderError::NotMelwire) => return Err(explain_other(source)),
+            Err(error) => bail!("{name}: {error}"),
+        };
+        source.read_exact(&mut [0; HEADER_BYTES]).context(name)?;
+        Ok(Self { source, header })
+    }
+
+    /// The sample count, unless it is unknown or the file is seen to be too short for it.
+    pub fn expected_samples(&self) -> Option<u64> {
+        let Header {
+            band,
+            bitrate,
+            sample_count,
+            ..
+        } = self.header;
+        let size =
+            |count| HEADER_BYTES as u64 + band.frames_for(count) * bitrate.frame_bytes() as u64;
+        sample_count.filter(|count| self.source.size().is_none_or(|held| held >= size(*count)))
+    }
+
+    /// Hands the frames to `take` as they arrive, warns of damage, and returns the sample count.
+    pub fn stream(
+        mut self,
+        task: &'static str,
+        mut take: impl FnMut(&[Frame]) -> anyhow::Result<()>,
+    ) -> anyhow::Result<u64> {
+        let name = self.source.name().to_owned();
+        let progress = console::progress_bar(task, self.source.size());
+        let mut parser = Parser::new(self.header);
+        let (mut bytes, mut frames) = ([0; READ_BYTES], Vec::new());
+        while let count @ 1.. = self.source.read(&mut bytes).with_context(|| name.clone())? {
+            parser.push(&bytes[..count], &mut frames);
+            take(&frames)?;
+            frames.clear();
+            progress.inc(count as u64);
+        }
+        drop(progress);
+        let end = parser.finish();
+        if end.cut_off {
+            console::warn(format_args!(
+                "{name}: is cut off; using the frames that it holds"
+            ));
+        }
+        if end.extra_bytes > 0 {
+            console::warn(format_args!(
+                "{name}: ignoring {} bytes after its end",
+                end.extra_bytes
+            ));
+        }
+        Ok(end.sample_count)
+    }
+}
+
+/// Says what a file is that is no `.mw` file.
+fn explain_other(source: Source) -> anyhow::Error {
+    let name = source.name().to_owned();
+    match Reader::native(source) {
+        Ok(_) => anyhow!("{name}: is a sound file, not a .mw file; `melwire encode` makes one"),
+        Err(error) => match error.kind() {
+            ErrorKind::Unsupported(what) => {
+                anyhow!("{name}: {}; it {what}", HeaderError::NotMelwire)
+            }
+            _ => anyhow!("{name}: {}", HeaderError::NotMelwire),
+        },
+    }
+}
+
+pub struct FrameWriter {
+    output: Output,
+    header: Header,
+    bytes: Vec<u8>,
+}
+
+impl FrameWriter {
+    pub fn new(mut output: Output, header: Header) -> anyhow::Result<Self> {
+        output.write(&header.to_bytes())?;
+        Ok(Self {
+            output,
+            header,
+            bytes: Vec::new(),
+        })
+    }
+
+    /// Writes frames, thinned to the header's bitrate.
+    pub fn write(&mut self, frames: &[Frame]) -> anyhow::Result<()> {
+        self.bytes.clear();
+        for frame in frames {
+            self.bytes
+                .extend_from_slice(frame.thinned(self.header.bitrate).as_bytes());
+        }
+        Ok(self.output.write(&self.bytes)?)
+    }
+
+    pub fn finish(mut self, sample_count: u64) -> anyhow::Result<()> {
+        if !self.output.is_stream() {
+            self.header.sample_count = Some(sample_count);
+            self.output.rewrite_start(&self.header.to_bytes())?;
+        } else if self.header.sample_count.is_none() {
+            self.output.write(&file::trailer(sample_count))?;
+        }
+        Ok(self.output.commit()?)
+    }
+}

@@ -1,0 +1,200 @@
+//! Sound files as people have them. Each form is made from one clean file, and must give its speech.
+
+use crate::shell::{SAMPLES, Shell};
+
+const FFMPEG: &str = "ffmpeg -v error -y -i in.wav";
+
+/// How near a form must come to the clean file, as the least signal-to-noise ratio.
+const EXACT: f32 = f32::INFINITY;
+const RESAMPLED: f32 = 28.0;
+const COMPANDED: f32 = 30.0;
+const LOSSY: f32 = 14.0;
+
+/// Each line writes the file `form`, whose name tells nothing.
+#[rustfmt::skip]
+const FORMS: &[(&str, f32)] = &[
+    ("sox -D in.wav -b 8 -t wav form", 20.0),
+    ("sox in.wav -b 24 -t wav form", EXACT),
+    ("sox in.wav -b 24 -t wavpcm form", EXACT),
+    ("sox in.wav -b 32 -t wav form", EXACT),
+    ("sox in.wav -e float -b 32 -t wav form", EXACT),
+    ("sox in.wav -e float -b 64 -t wav form", EXACT),
+    ("sox in.wav -B -t wav form", EXACT),
+    ("sox in.wav -B -b 24 -t wav form", EXACT),
+    ("sox in.wav -B -e float -t wav form", EXACT),
+    ("sox -D in.wav -e mu-law -t wav form", COMPANDED),
+    ("sox -D in.wav -e a-law -t wav form", COMPANDED),
+    ("sox -D in.wav -e ima-adpcm -t wav form", LOSSY),
+    ("sox -D in.wav -e ms-adpcm -t wav form", LOSSY),
+    ("sox -D in.wav -c 2 -e ima-adpcm -t wav form", LOSSY),
+    ("sox -D in.wav -c 2 -e ms-adpcm -t wav form", LOSSY),
+    ("sox in.wav -t raw - | sox -V1 -t s16 -r 8000 - -t wav - | cat > form", EXACT),
+    ("ffmpeg -f wav - | cat > form", EXACT),
+    ("ffmpeg -rf64 always -f wav form", EXACT),
+    ("ffmpeg -rf64 always -f wav - | cat > form", EXACT),
+    ("ffmpeg -write_bext 1 -metadata title=odd -f wav form", EXACT),
+    ("sox in.wav -t flac form", EXACT),
+    ("ffmpeg -f flac - | cat > form", EXACT),
+    ("sox in.wav -t aiff form", EXACT),
+    ("sox in.wav -b 24 -c 2 -t aifc form", EXACT),
+    ("ffmpeg -c:a pcm_s16le -f aiff form", EXACT),
+    ("sox in.wav -C 6 -t ogg form", LOSSY),
+    ("ffmpeg -b:a 48k -f mp3 form", LOSSY),
+    ("ffmpeg -ar 44100 -af 'pan=stereo|c0=c0|c1=c0' -id3v2_version 0 -f mp3 form", LOSSY),
+    ("ffmpeg -c:a alac -f ipod form", EXACT),
+    ("ffmpeg -ar 44100 -af 'pan=stereo|c0=c0|c1=c0' -f ipod form", LOSSY),
+    ("sox in.wav -r 11025 -t wav form", 12.0),
+    ("sox in.wav -r 16000 -t wav form", RESAMPLED),
+    ("sox in.wav -r 44100 -t wav form", 20.0),
+    ("sox in.wav -r 384000 -b 24 -t wav form", RESAMPLED),
+    ("sox in.wav -c 2 -t wav form", EXACT),
+    ("sox -D in.wav -t wav form remix 0 1", EXACT),
+    ("sox -D in.wav -t wav form remix 1 1i", EXACT),
+    ("sox -D in.wav -t wav form remix 0 0 1 0 0 0", EXACT),
+    ("sox -D in.wav -t flac form remix 1 1i 0 0 1 1 0 0", EXACT),
+];
+
+fn snr_db(clean: &[f32], form: &[f32]) -> f32 {
+    let error: f32 = clean.iter().zip(form).map(|(a, b)| (a - b).powi(2)).sum();
+    10.0 * (clean.iter().map(|x| x * x).sum::<f32>() / error).log10()
+}
+
+/// Reads `form` as a file and from a pipe, through the method that changes nothing.
+fn assert_same_speech(shell: &Shell, what: &str, flags: &str, least_snr_db: f32) {
+    shell.quietly(&format!(
+        "melwire resynth form file.wav --method original {flags} # {what}
+         melwire resynth - pipe.wav --method original {flags} < <(cat form); cmp file.wav pipe.wav"
+    ));
+    let heard = shell.sound("file.wav");
+    let snr_db = snr_db(&shell.sound("in.wav"), &heard);
+    assert!(
+        heard.len() == SAMPLES && snr_db >= least_snr_db,
+        "{what}: {} samples at {snr_db} dB",
+        heard.len()
+    );
+}
+
+#[test]
+fn every_form_gives_the_speech_of_the_clean_file() {
+    let shell = Shell::new();
+    for (line, least_snr_db) in FORMS {
+        shell.run(&line.replace("ffmpeg", FFMPEG));
+        assert_same_speech(&shell, line, "", *least_snr_db);
+    }
+}
+
+#[test]
+fn headerless_pcm_gives_the_speech_of_the_clean_file() {
+    let shell = Shell::new();
+    for (soxs, ours, least_snr_db) in [
+        ("-t s16", "", EXACT),
+        ("-t s24 -B -c 3", "--format s24be --channels 3", EXACT),
+        ("-t f32 -r 48000", "--format f32le --rate 48000", RESAMPLED),
+        ("-t ul", "--format MU_LAW", COMPANDED),
+    ] {
+        shell.run(&format!("sox -D in.wav {soxs} form"));
+        assert_same_speech(&shell, soxs, &format!("--raw {ours}"), least_snr_db);
+    }
+}
+
+#[test]
+fn a_sloppy_wav_header_does_no_harm() {
+    let shell = Shell::new();
+    let wav = shell.read("in.wav");
+    let (riff, format, data) = (&wav[..12], &wav[12..36], &wav[36..]);
+    let forms: [(&str, &[&[u8]]); 7] = [
+        (
+            "a RIFF size too small",
+            &[b"RIFF\x10\0\0\0WAVE", format, data],
+        ),
+        (
+            "a RIFF size too large",
+            &[b"RIFF\0\0\x10\0WAVE", format, data],
+        ),
+        (
+            "sizes never filled in",
+            &[b"RIFF\x24\0\0\0WAVE", format, b"data\0\0\0\0", &data[8..]],
+        ),
+        (
+            "an odd chunk with its pad",
+            &[riff, b"junk\x03\0\0\0abc\0", format, data],
+        ),
+        (
+            "an odd chunk without its pad",
+            &[riff, format, b"note\x03\0\0\0abc", data],
+        ),
+        ("a chunk after the data", &[&wav, b"LIST\x04\0\0\0INFO"]),
+        (
+            "an ID3 tag in front",
+            &[b"ID3\x03\0\0\0\0\0\x0a", &[0; 10], &wav],
+        ),
+    ];
+    for (what, parts) in forms {
+        shell.write("form", parts.concat());
+        assert_same_speech(&shell, what, "", EXACT);
+    }
+}
+
+#[test]
+fn what_recorders_do_to_a_voice_does_not_reach_the_decoded_speech() {
+    let shell = Shell::new();
+    shell.quietly("melwire encode in.wav - | melwire decode - clean.wav");
+    let (clean_stoi, clean_gain_db) = shell.likeness("in.wav", "clean.wav");
+    for (effect, gain_db) in [
+        ("dcshift 0.2", 0.0),
+        ("vol -1", 0.0),
+        ("vol -30dB", -30.0),
+        ("remix 1 1i rate 96000", 0.0),
+    ] {
+        shell.quietly(&format!(
+            "sox in.wav -b 24 a.wav {effect}; melwire encode a.wav - | melwire decode - heard.wav"
+        ));
+        // The first moments hold the step from silence to the DC offset.
+        shell.quietly("sox heard.wav b.wav trim 0.1 pad 0.1");
+        let (stoi, level_db) = shell.likeness("in.wav", "b.wav");
+        assert!(
+            stoi > clean_stoi - 0.07,
+            "{effect}: STOI fell from {clean_stoi} to {stoi}"
+        );
+        assert!(
+            (level_db - clean_gain_db - gain_db).abs() < 3.0,
+            "{effect}: {level_db} dB"
+        );
+    }
+}
+
+#[test]
+fn the_lowest_rate_is_read_as_sox_reads_it() {
+    let shell = Shell::new();
+    shell.quietly("sox in.wav -r 4000 -t wav form sinc -1700; sox -t wav form -r 8000 in.wav");
+    assert_same_speech(&shell, "4 kHz", "", RESAMPLED);
+}
+
+#[test]
+fn a_cut_off_file_gives_what_it_holds_with_a_warning() {
+    let shell = Shell::new();
+    for format in [
+        "wav",
+        "flac",
+        "aiff",
+        "mp3",
+        "ogg -page_duration 200000",
+        "ipod -movflags faststart",
+        "wav -c:a adpcm_ms",
+    ] {
+        shell.run(&format!("{FFMPEG} -f {format} form"));
+        let file = shell.read("form");
+        shell.write("cut", &file[..file.len() * 3 / 4 + 1]);
+        shell.warns(
+            &format!("melwire resynth cut cut.wav --method original # {format}"),
+            "cut: is cut off",
+        );
+        let (held, whole) = (shell.sound("cut.wav"), shell.sound("form"));
+        assert!(
+            (SAMPLES / 3..SAMPLES * 9 / 10).contains(&held.len()),
+            "{format}: {}",
+            held.len()
+        );
+        assert!(snr_db(&held, &whole) > 60.0, "{format}");
+    }
+}

@@ -1,0 +1,13 @@
+//! The file commands and the lab, through the real binary.
+//!
+//! They need Debian's codec2, codec2-examples, ffmpeg, sox and sptk, and Python with pystoi.
+
+mod bad_input;
+mod coding;
+mod exchange;
+mod forms;
+mod fuzz;
+mod lab;
+mod outputs;
+mod shell;
+mod sweep;
