@@ -49,9 +49,7 @@ def print_summary(title: str, rows: list[Row], places: dict[str, int]) -> None:
 
     def cell(row: Row, key: str) -> str:
         values = (row[key], row[f"{key}_ci95"])
-        return " ± ".join(
-            f"{float(value):.{places[key]}f}" for value in values if value
-        )
+        return " ± ".join(f"{float(value):.{places[key]}f}" for value in values if value)
 
     keys = [key for key in places if key in rows[0]]
     cells = ([row["condition"], *(cell(row, key) for key in keys)] for row in rows)
@@ -60,9 +58,7 @@ def print_summary(title: str, rows: list[Row], places: dict[str, int]) -> None:
 
 def rate_for(curve: list[Row], metric: str, target: float) -> float | None:
     """The lowest bitrate at which a curve crosses `target`, interpolated in log bitrate."""
-    points = sorted(
-        (math.log(float(row["bitrate"])), float(row[metric])) for row in curve
-    )
+    points = sorted((math.log(float(row["bitrate"])), float(row[metric])) for row in curve)
     for (low, before), (high, after) in pairwise(points):
         if before != after and min(before, after) <= target <= max(before, after):
             return math.exp(low + (high - low) * (target - before) / (after - before))
@@ -87,9 +83,7 @@ def print_rates(rows: list[Row]) -> None:
     table = []
     for coding in ("coding=fixed", "coding=entropy"):
         (imai,) = select("imai", coding, "step=0.25")
-        curves = [
-            select(method, coding, f"order={order}") for method, order in baselines
-        ]
+        curves = [select(method, coding, f"order={order}") for method, order in baselines]
         for metric in ("estoi", "mcd_db"):
             start = [coding, f"{float(imai['bitrate']):.0f}", metric]
             table.append(start + [share(imai, curve, metric) for curve in curves])
@@ -100,19 +94,11 @@ def print_rates(rows: list[Row]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("speech", type=Path, help="a folder of speech to score on")
-    parser.add_argument(
-        "training", type=Path, help="other speech, for the residual units"
-    )
-    parser.add_argument(
-        "pitch", type=Path, help="speech with .f0ref files, a line every 15 ms"
-    )
-    parser.add_argument(
-        "--out", type=Path, required=True, help="a folder for the reports"
-    )
+    parser.add_argument("training", type=Path, help="other speech, for the residual units")
+    parser.add_argument("pitch", type=Path, help="speech with .f0ref files, a line every 15 ms")
+    parser.add_argument("--out", type=Path, required=True, help="a folder for the reports")
     parser.add_argument("--melwire", default="melwire", help="the binary")
-    parser.add_argument(
-        "--pesq", action="store_true", help="add PESQ, from the pesq package"
-    )
+    parser.add_argument("--pesq", action="store_true", help="add PESQ, from the pesq package")
     args = parser.parse_args()
     if not shutil.which(args.melwire):
         parser.error(f"{args.melwire} is not installed; name it with --melwire")
