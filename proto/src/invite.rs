@@ -1,0 +1,223 @@
+//! The one line that tells a caller where a room is and how to trust it.
+
+use std::str::FromStr;
+
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
+
+use crate::text::check_room;
+use crate::{Fingerprint, Malformed, Token};
+
+/// The port that a server listens on unless told otherwise.
+pub const DEFAULT_PORT: u16 = 7878;
+
+const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
+
+/// A room on a server, in one of three forms. The token and the port are optional.
+///
+/// | form | connection |
+/// | --- | --- |
+/// | `melwire://TOKEN@HOST:PORT/ROOM#FINGERPRINT` | TLS, to that very certificate |
+/// | `https://TOKEN@HOST:PORT/ROOM` | TLS, to a certificate that the system trusts |
+/// | `http://TOKEN@HOST:PORT/ROOM` | not encrypted |
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Invite {
+    /// A name or an address, without the brackets of IPv6.
+    pub host: String,
+    /// The TCP port.
+    pub port: u16,
+    /// The room to join.
+    pub room: String,
+    /// How the server proves itself.
+    pub trust: Trust,
+    /// How the caller does.
+    pub token: Option<Token>,
+}
+
+/// How a client knows that it has reached the right server.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Trust {
+    /// It does not: the connection is not encrypted.
+    Plain,
+    /// By the certificate's fingerprint.
+    Pinned(Fingerprint),
+    /// By the system's certificate authorities.
+    System,
+}
+
+/// Why text is not an invite. No message repeats the text, since it may hold a token.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum InviteError {
+    /// It starts with none of the three schemes.
+    #[error("give an invite (melwire://...) or a URL such as http://127.0.0.1:7878/ROOM")]
+    Scheme,
+    /// The host is missing or malformed.
+    #[error("the server's name or address is missing or malformed")]
+    Host,
+    /// The port is malformed.
+    #[error("the port is not a number from 1 to 65535")]
+    Port,
+    /// No room follows the server.
+    #[error("no room is named; add one after the port, such as /echo")]
+    NoRoom,
+    /// The room's name is malformed.
+    #[error(transparent)]
+    Room(#[from] Malformed),
+    /// The token is malformed.
+    #[error("a token is 1 to 256 visible ASCII characters")]
+    Token,
+    /// The fingerprint is missing or malformed.
+    #[error(
+        "the invite must end in # and a fingerprint of 64 hexadecimal digits; is it cut short?"
+    )]
+    Fingerprint,
+    /// A fingerprint follows a scheme that would ignore it.
+    #[error("a fingerprint goes only with melwire://")]
+    StrayFingerprint,
+}
+
+impl Invite {
+    /// An invite with no encryption and no token.
+    ///
+    /// # Errors
+    /// If the host or the room's name cannot stand in a URL.
+    pub fn new(host: &str, port: u16, room: &str) -> Result<Self, InviteError> {
+        let bare = host.strip_prefix('[').and_then(|h| h.strip_suffix(']'));
+        let host = bare.unwrap_or(host);
+        let is_name = host.bytes().any(|b| b.is_ascii_alphanumeric()) && check_room(host).is_ok();
+        if !is_name && host.parse::<std::net::Ipv6Addr>().is_err() {
+            return Err(InviteError::Host);
+        }
+        check_room(room)?;
+        Ok(Self {
+            host: host.to_owned(),
+            port,
+            room: room.to_owned(),
+            trust: Trust::Plain,
+            token: None,
+        })
+    }
+
+    /// `HOST:PORT`, which is safe to log.
+    pub fn server(&self) -> String {
+        match self.host.contains(':') {
+            true => format!("[{}]:{}", self.host, self.port),
+            false => format!("{}:{}", self.host, self.port),
+        }
+    }
+
+    /// The whole invite, token included. Keep it out of logs.
+    pub fn expose(&self) -> String {
+        let (scheme, fragment) = match self.trust {
+            Trust::Plain => ("http", String::new()),
+            Trust::System => ("https", String::new()),
+            Trust::Pinned(fingerprint) => ("melwire", format!("#{fingerprint}")),
+        };
+        let user = |token: &Token| format!("{}@", utf8_percent_encode(token.expose(), ESCAPED));
+        let user = self.token.as_ref().map(user).unwrap_or_default();
+        format!("{scheme}://{user}{}/{}{fragment}", self.server(), self.room)
+    }
+}
+
+impl FromStr for Invite {
+    type Err = InviteError;
+
+    fn from_str(text: &str) -> Result<Self, InviteError> {
+        // Mail and chat programs wrap long lines, and put links in brackets or quotes.
+        let text: String = text.split_whitespace().collect();
+        let text = text.trim_matches(['\u{feff}', '<', '>', '"', '\'']);
+        let (scheme, rest) = text.split_once("://").ok_or(InviteError::Scheme)?;
+        let (rest, fragment) = rest.split_once('#').unwrap_or((rest, ""));
+        let (trust, default_port) = match scheme.to_ascii_lowercase().as_str() {
+            "melwire" => (Trust::Pinned(fragment.parse()?), DEFAULT_PORT),
+            "http" | "https" if !fragment.is_empty() => return Err(InviteError::StrayFingerprint),
+            "http" => (Trust::Plain, DEFAULT_PORT),
+            "https" => (Trust::System, 443),
+            _ => return Err(InviteError::Scheme),
+        };
+        let (token, rest) = match rest.rsplit_once('@') {
+            Some((user, rest)) => {
+                let token = percent_decode_str(user).decode_utf8_lossy().parse()?;
+                (Some(token), rest)
+            }
+            None => (None, rest),
+        };
+        let (server, room) = rest
+            .trim_end_matches('/')
+            .split_once('/')
+            .ok_or(InviteError::NoRoom)?;
+        let (host, port) = match server.rsplit_once(':').filter(|_| !server.ends_with(']')) {
+            Some((host, port)) => (host, port.parse().ok().filter(|port| *port > 0)),
+            None => (server, Some(default_port)),
+        };
+        let place = Self::new(host, port.ok_or(InviteError::Port)?, room)?;
+        Ok(Self {
+            trust,
+            token,
+            ..place
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    #[test]
+    fn an_invite_survives_being_pasted() {
+        let fingerprint = Fingerprint::of(b"certificate");
+        let text = format!("melwire://a%2Fb@[::1]:9/camp#{fingerprint}");
+        let wrapped = format!(" <{}\r\n  {}>\n", &text[..40], &text[40..]);
+        for pasted in [&text, &wrapped] {
+            let invite: Invite = pasted.parse().unwrap();
+            assert_eq!((invite.host.as_str(), invite.port), ("::1", 9));
+            assert_eq!(invite.token.as_ref().unwrap().expose(), "a/b");
+            assert_eq!(invite.trust, Trust::Pinned(fingerprint));
+            assert_eq!(invite.expose(), text);
+        }
+        let short: Invite = "HTTP://localhost/echo/".parse().unwrap();
+        assert_eq!(short.expose(), "http://localhost:7878/echo");
+    }
+
+    #[test]
+    fn each_fault_has_its_own_error() {
+        for (text, error) in [
+            ("127.0.0.1:7878/a", InviteError::Scheme),
+            ("ftp://localhost/a", InviteError::Scheme),
+            ("http://localhost:7878/", InviteError::NoRoom),
+            ("http://:7878/a", InviteError::Host),
+            ("http://localhost:99999/a", InviteError::Port),
+            ("http://localhost/a/b", Malformed::Room.into()),
+            ("http://@localhost/a", InviteError::Token),
+            ("melwire://t@localhost/a", InviteError::Fingerprint),
+            ("melwire://t@localhost/a#12ab", InviteError::Fingerprint),
+            ("http://localhost/a#12ab", InviteError::StrayFingerprint),
+        ] {
+            assert_eq!(text.parse::<Invite>().unwrap_err(), error, "{text}");
+        }
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig {
+            cases: 2000,
+            rng_seed: RngSeed::Fixed(1),
+            failure_persistence: None,
+            ..ProptestConfig::default()
+        })]
+
+        #[test]
+        fn whatever_parses_prints_as_itself(
+            text in r"https?://([a%41é@/]{0,4}@)?[a1:.\[\]]{0,5}(:[0-9]{0,5})?/[a./#é]{0,3}"
+        ) {
+            if let Ok(invite) = text.parse::<Invite>() {
+                let again: Invite = invite.expose().parse().unwrap();
+                prop_assert_eq!(format!("{again:?}"), format!("{invite:?}"));
+                prop_assert_eq!(again.expose(), invite.expose());
+            }
+        }
+    }
+}

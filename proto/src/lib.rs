@@ -1,0 +1,39 @@
+//! The Melwire protocol: what a client and a server must agree on.
+//!
+//! [`v1`] is generated from `melwire/v1/melwire.proto`. An [`Invite`] says where a room is and how
+//! to trust it.
+
+mod credentials;
+mod invite;
+mod link;
+mod packet;
+mod text;
+
+pub use credentials::{Fingerprint, Token};
+pub use invite::{DEFAULT_PORT, Invite, InviteError, Trust};
+pub use packet::{Malformed, PacketLength};
+
+/// What Melwire's own client and server share. It is no part of the API, and may change at any time.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::credentials::tls_provider;
+    pub use crate::link::{Link, Outgoing, PEER_TIMEOUT, Pace, Pacing};
+    pub use crate::packet::split_frames;
+    pub use crate::text::{check_name, check_room, printable};
+}
+
+/// The messages and services of the package `melwire.v1`.
+///
+/// Messages may gain fields, so build them with `..Default::default()`.
+pub mod v1 {
+    tonic::include_proto!("melwire.v1");
+
+    /// The encoded `FileDescriptorSet`, for reflection.
+    pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
+}
+
+/// The metadata key that repeats the room's name, for proxies to shard by.
+pub const ROOM_HEADER: &str = "melwire-room";
+
+/// The room that sends a caller's own speech back.
+pub const ECHO_ROOM: &str = "echo";

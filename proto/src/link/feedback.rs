@@ -1,0 +1,196 @@
+//! The exchange of timestamps, and what it tells of queues on the way.
+
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
+
+use crate::v1::Timing;
+
+/// After this long without a message, a peer that sends [`Timing`] is dead.
+pub const PEER_TIMEOUT: Duration = Duration::from_secs(12);
+/// Three fit in [`PEER_TIMEOUT`], so that a stall of some seconds does not end the call.
+const HEARTBEAT: Duration = Duration::from_secs(4);
+/// How often a silent listener reports on speech that arrives on time.
+const REPORT: Duration = Duration::from_secs(1);
+/// How often it reports on speech that has been queued on the way.
+const URGENT_REPORT: Duration = Duration::from_millis(250);
+/// Speech that is unanswered for this long beyond the round trip is stuck, so no more is sent.
+const WINDOW: Duration = Duration::from_millis(1600);
+/// More queueing than this is worth watching.
+pub(super) const QUEUED_MS: i64 = 50;
+/// The least delay is remembered for one to two of these, which lets it follow clock drift.
+const FLOOR_PERIOD: Duration = Duration::from_secs(20);
+
+/// How long one of our messages stood in queues.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Sample {
+    pub sent: Instant,
+    pub queued_ms: i64,
+    /// The same for the message that brought the news.
+    pub returning_ms: i64,
+}
+
+#[derive(Debug)]
+pub(super) struct Feedback {
+    epoch: Instant,
+    last_sent: Instant,
+    report_after: Duration,
+    /// The peer's last `sent_ms`, and when it came.
+    heard: Option<(u32, Instant)>,
+    last_echo_ms: u32,
+    /// When each message of speech that the peer has not yet echoed was sent.
+    in_flight: VecDeque<Instant>,
+    outward: Floor,
+    inward: Floor,
+    round_trip: Option<Duration>,
+    /// Over the whole connection, so that a standing queue can never come to pass for distance.
+    least_round_trip: Option<Duration>,
+}
+
+impl Feedback {
+    pub fn new(now: Instant) -> Self {
+        Self {
+            epoch: now,
+            last_sent: now,
+            report_after: HEARTBEAT,
+            heard: None,
+            last_echo_ms: 0,
+            in_flight: VecDeque::new(),
+            outward: Floor::default(),
+            inward: Floor::default(),
+            round_trip: None,
+            least_round_trip: None,
+        }
+    }
+
+    /// The timing for a message that leaves now.
+    pub fn stamp(&mut self, has_speech: bool, now: Instant) -> Timing {
+        self.last_sent = now;
+        self.report_after = HEARTBEAT;
+        if has_speech {
+            self.in_flight.push_back(now);
+        }
+        let (echo_ms, heard_at) = self.heard.unwrap_or((0, now));
+        Timing {
+            sent_ms: self.clock_ms(now).max(1),
+            echo_ms,
+            held_ms: (now - heard_at).as_millis() as u32,
+        }
+    }
+
+    /// Takes the peer's timing, and tells how one of our messages fared if that is news.
+    pub fn receive(&mut self, timing: &Timing, has_speech: bool, now: Instant) -> Option<Sample> {
+        let clock_ms = self.clock_ms(now);
+        self.heard = Some((timing.sent_ms, now));
+        let inward_ms = self
+            .inward
+            .excess(clock_ms.wrapping_sub(timing.sent_ms), now);
+        if has_speech {
+            let urgent = inward_ms > QUEUED_MS;
+            let wait = if urgent { URGENT_REPORT } else { REPORT };
+            self.report_after = self.report_after.min(wait);
+        }
+
+        if timing.echo_ms == 0 || timing.echo_ms == self.last_echo_ms {
+            return None;
+        }
+        let age = Duration::from_millis(clock_ms.wrapping_sub(timing.echo_ms).into());
+        if age > now - self.epoch {
+            return None;
+        }
+        self.last_echo_ms = timing.echo_ms;
+        let sent = now - age;
+        // Timestamps are cut to whole milliseconds.
+        let echoed = |at: &mut Instant| *at <= sent + Duration::from_millis(1);
+        while self.in_flight.pop_front_if(echoed).is_some() {}
+
+        let round_trip = age.saturating_sub(Duration::from_millis(timing.held_ms.into()));
+        self.least_round_trip = Some(
+            self.least_round_trip
+                .map_or(round_trip, |least| least.min(round_trip)),
+        );
+        let smooth = |old: Duration| old.min(round_trip * 4).mul_f32(0.75) + round_trip / 4;
+        self.round_trip = Some(self.round_trip.map_or(round_trip, smooth));
+
+        let arrived_ms = timing.sent_ms.wrapping_sub(timing.held_ms);
+        let queued_ms = self
+            .outward
+            .excess(arrived_ms.wrapping_sub(timing.echo_ms), now);
+        Some(Sample {
+            sent,
+            queued_ms,
+            returning_ms: inward_ms,
+        })
+    }
+
+    /// Whether so much is in flight that more would only be delayed.
+    pub fn is_blocked(&self, now: Instant) -> bool {
+        let least_round_trip = self.least_round_trip.unwrap_or(REPORT);
+        let oldest = self.in_flight.front();
+        oldest.is_some_and(|sent| now - *sent > least_round_trip + WINDOW)
+    }
+
+    /// When a message must leave, even without speech.
+    pub fn report_due(&self) -> Instant {
+        self.last_sent + self.report_after
+    }
+
+    pub fn round_trip(&self) -> Option<Duration> {
+        self.round_trip
+    }
+
+    fn clock_ms(&self, now: Instant) -> u32 {
+        (now - self.epoch).as_millis() as u32
+    }
+}
+
+/// The least recent one-way delay, which includes the unknown offset between the clocks.
+#[derive(Debug, Default)]
+struct Floor {
+    /// In this period and in the last, and when this one began.
+    periods: Option<(u32, u32, Instant)>,
+}
+
+impl Floor {
+    /// Takes a delay, and tells how far above the least it lies.
+    fn excess(&mut self, delay_ms: u32, now: Instant) -> i64 {
+        let (current, previous, began) = match self.periods {
+            None => (delay_ms, delay_ms, now),
+            Some((current, _, began)) if now - began > FLOOR_PERIOD => (delay_ms, current, now),
+            Some((current, previous, began)) => (earlier(current, delay_ms), previous, began),
+        };
+        self.periods = Some((current, previous, began));
+        delay_ms.wrapping_sub(earlier(current, previous)).into()
+    }
+}
+
+/// The lesser of two readings of a clock that wraps around.
+fn earlier(a: u32, b: u32) -> u32 {
+    if a.wrapping_sub(b).cast_signed() < 0 {
+        a
+    } else {
+        b
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn queueing_is_measured_one_way_whatever_the_clocks_read() {
+        let start = Instant::now();
+        // The peer's clock wraps around during the second exchange.
+        let wrap = Duration::from_millis(u64::from(u32::MAX) - 1000);
+        let at = |ms| start + wrap + Duration::from_millis(ms);
+        let (mut ours, mut theirs) = (Feedback::new(at(0)), Feedback::new(start));
+        let mut exchange = |sent, out, back| {
+            theirs.receive(&ours.stamp(true, at(sent)), true, at(sent + out));
+            let reply = theirs.stamp(false, at(sent + out + 70));
+            let sample = ours.receive(&reply, false, at(sent + out + 70 + back));
+            (sample.unwrap().queued_ms, ours.round_trip().unwrap())
+        };
+        assert_eq!(exchange(10, 30, 20), (0, Duration::from_millis(50)));
+        assert_eq!(exchange(900, 230, 20).0, 200);
+        assert_eq!(exchange(2000, 30, 500).0, 0);
+    }
+}

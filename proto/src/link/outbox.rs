@@ -1,0 +1,161 @@
+//! Speech that waits to be sent.
+
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
+
+use melwire_codec::{Band, Bitrate};
+
+use crate::PacketLength;
+use crate::v1::{Packet, packet::Kind};
+
+/// Longer than the longest batch. Older speech would only delay what is being said now.
+pub(super) const STALE: Duration = Duration::from_millis(600);
+/// A bound on memory, whatever the speakers do. Thirty-two of them at once stay below it.
+const MAX_PACKETS: usize = 512;
+
+/// A queue that drops its oldest packets, and so never holds up a speaker.
+#[derive(Debug, Default)]
+pub(super) struct Outbox {
+    queue: VecDeque<Queued>,
+    dropped_frames: u64,
+}
+
+#[derive(Debug)]
+struct Queued {
+    packet: Packet,
+    band: Band,
+    since: Instant,
+    /// The frames of this caller that were queued once this packet was.
+    run_frames: usize,
+}
+
+impl Outbox {
+    pub fn push(&mut self, packet: Packet, band: Band, now: Instant) {
+        self.drop_older(STALE, now);
+        if self.queue.len() == MAX_PACKETS {
+            self.drop_oldest();
+        }
+        let earlier = self
+            .queue
+            .iter()
+            .rfind(|q| q.packet.caller == packet.caller);
+        let run_frames = earlier.map_or(0, |q| q.run_frames) + packet.frame_count();
+        self.queue.push_back(Queued {
+            packet,
+            band,
+            since: now,
+            run_frames,
+        });
+    }
+
+    pub fn drop_older(&mut self, age: Duration, now: Instant) {
+        while self.queue.front().is_some_and(|q| q.since + age < now) {
+            self.drop_oldest();
+        }
+    }
+
+    pub fn clear(&mut self) {
+        self.queue.clear();
+    }
+
+    fn drop_oldest(&mut self) {
+        if let Some(oldest) = self.queue.pop_front() {
+            self.dropped_frames += oldest.packet.frame_count() as u64;
+        }
+    }
+
+    pub fn take_dropped(&mut self) -> u64 {
+        std::mem::take(&mut self.dropped_frames)
+    }
+
+    /// When a batch is ready: as soon as one speaker has filled it or paused, or after its length.
+    pub fn due(&self, length: PacketLength) -> Option<Instant> {
+        let oldest = self.queue.front()?.since;
+        let completes =
+            |q: &Queued| q.run_frames >= length.frames() || q.packet.kind() != Kind::Speech;
+        match self.queue.iter().any(completes) {
+            true => Some(oldest),
+            false => Some(oldest + length.duration()),
+        }
+    }
+
+    /// The frames of speech of the speaker who has most.
+    pub fn frames(&self) -> usize {
+        let speech = self.queue.iter().filter(|q| q.packet.kind() != Kind::Noise);
+        speech.map(|q| q.run_frames).max().unwrap_or(0)
+    }
+
+    /// The highest bitrate among the packets.
+    pub fn bitrate(&self) -> Option<Bitrate> {
+        let frame_bytes = self.queue.iter().map(|q| q.packet.frame_bytes).max()?;
+        Bitrate::from_frame_bytes(frame_bytes as usize).ok()
+    }
+
+    /// The packets as they came.
+    pub fn take(&mut self) -> Vec<Packet> {
+        self.queue.drain(..).map(|q| q.packet).collect()
+    }
+
+    /// As few packets as can hold the frames, thinned as near to `bitrate` as each band allows.
+    pub fn take_batched(&mut self, bitrate: Bitrate) -> Vec<Packet> {
+        let mut packets: Vec<Packet> = Vec::new();
+        for Queued {
+            mut packet, band, ..
+        } in self.queue.drain(..)
+        {
+            packet.thin(bitrate.max(band.min_bitrate()));
+            let earlier = packets.iter_mut().rfind(|p| p.caller == packet.caller);
+            if !earlier.is_some_and(|earlier| earlier.absorb(&packet)) {
+                packets.push(packet);
+            }
+        }
+        packets
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use melwire_codec::Frame;
+
+    use super::*;
+
+    fn packet(caller: u32, sequence: u32) -> Packet {
+        let frame = Frame::new(&[sequence as u8, 1, 2, 3, 4, 5, 6, 7]).unwrap();
+        let packet = Packet::new(sequence, &[frame], Kind::Speech);
+        Packet { caller, ..packet }
+    }
+
+    #[test]
+    fn batches_join_each_callers_consecutive_frames_and_thin_within_the_band() {
+        let (mut outbox, now) = (Outbox::default(), Instant::now());
+        for sequence in [10, 11, 13] {
+            outbox.push(packet(1, sequence), Band::Narrow, now);
+            outbox.push(packet(2, sequence), Band::Wide, now);
+        }
+        let batch = outbox.take_batched(Bitrate::MIN);
+        let batch: Vec<_> = batch.iter().map(|p| (p.caller, &p.data[..])).collect();
+        let expected: [(u32, &[u8]); 4] = [
+            (1, &[10, 1, 11, 1]),
+            (2, &[10, 1, 2, 3, 4, 5, 11, 1, 2, 3, 4, 5]),
+            (1, &[13, 1]),
+            (2, &[13, 1, 2, 3, 4, 5]),
+        ];
+        assert_eq!(batch, expected);
+    }
+
+    #[test]
+    fn a_listener_who_takes_nothing_costs_bounded_memory_and_keeps_the_newest() {
+        for (spacing, kept) in [(Frame::DURATION, 16), (Duration::ZERO, MAX_PACKETS)] {
+            let (mut outbox, start) = (Outbox::default(), Instant::now());
+            for sequence in 0..1000 {
+                outbox.push(
+                    packet(1, sequence),
+                    Band::Narrow,
+                    start + spacing * sequence,
+                );
+            }
+            assert_eq!(outbox.take_dropped(), 1000 - kept as u64);
+            assert_eq!(outbox.take()[0].sequence, 1000 - kept as u32);
+        }
+    }
+}
