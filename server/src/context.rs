@@ -1,0 +1,90 @@
+//! What every service shares: the limits, the metrics and the way to refuse.
+
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+use tokio_util::sync::CancellationToken;
+use tonic::{Code, Status, Streaming};
+
+use crate::limits::{Allowance, Limits};
+use crate::metrics::Metrics;
+
+/// Refusals beyond this rate are counted but not logged, so that a stranger cannot fill the disk.
+const LOGGED_REFUSALS_PER_SECOND: u32 = 5;
+
+pub(crate) struct Context {
+    pub limits: Limits,
+    pub metrics: Metrics,
+    pub stopping: CancellationToken,
+    log_allowance: Mutex<Allowance>,
+}
+
+impl Context {
+    pub fn new(limits: Limits) -> Self {
+        Self {
+            limits,
+            metrics: Metrics::new(),
+            stopping: CancellationToken::new(),
+            log_allowance: Mutex::new(Allowance::new(LOGGED_REFUSALS_PER_SECOND, Instant::now())),
+        }
+    }
+
+    /// Counts and logs a refusal under `reason`, and hands it back.
+    pub fn refuse(&self, reason: &'static str, status: impl Into<Status>) -> Status {
+        let status = status.into();
+        self.metrics
+            .refusals
+            .get_or_create(&[("reason", reason)])
+            .inc();
+        if self.log_allowance.lock().spend(1, Instant::now()) {
+            tracing::warn!(reason, detail = status.message(), "refused");
+        }
+        status
+    }
+
+    /// Refuses what would pass the limit of `limit` `things`.
+    pub fn exhausted(&self, reason: &'static str, limit: usize, things: &str) -> Status {
+        let message = format!("the server's limit of {limit} {things} is reached");
+        self.refuse(reason, Status::resource_exhausted(message))
+    }
+
+    pub fn malformed(&self, cause: impl ToString) -> Status {
+        self.refuse("malformed", Status::invalid_argument(cause.to_string()))
+    }
+
+    pub fn idle(&self, after: Duration) -> Status {
+        let message = format!("the stream was idle for {} s", after.as_secs_f32());
+        self.refuse("idle", Status::deadline_exceeded(message))
+    }
+
+    /// The next message of a stream, with fitting statuses for tonic's own complaints.
+    pub async fn next<T>(&self, stream: &mut Streaming<T>) -> Result<Option<T>, Status> {
+        stream
+            .message()
+            .await
+            .map_err(|status| match status.code() {
+                Code::OutOfRange => {
+                    self.refuse("message_size", Status::resource_exhausted(status.message()))
+                }
+                Code::Internal if status.message().contains("decode") => {
+                    self.malformed(status.message())
+                }
+                _ => status,
+            })
+    }
+
+    /// As [`Context::next`], but waits no longer than the idle limit.
+    pub async fn next_in_time<T>(&self, stream: &mut Streaming<T>) -> Result<Option<T>, Status> {
+        let next = tokio::time::timeout(self.limits.idle, self.next(stream));
+        next.await.map_err(|_| self.idle(self.limits.idle))?
+    }
+
+    /// Runs a stream's work until it ends or the server stops.
+    pub async fn until_stopped(
+        &self,
+        work: impl Future<Output = Result<(), Status>>,
+    ) -> Result<(), Status> {
+        let outcome = self.stopping.run_until_cancelled(work).await;
+        outcome.unwrap_or_else(|| Err(Status::unavailable("the server is shutting down")))
+    }
+}

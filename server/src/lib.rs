@@ -1,0 +1,29 @@
+//! The Melwire server: rooms that relay frames without decoding them, and the codec as a service.
+//!
+//! ```
+//! use melwire_server::{Config, Server};
+//!
+//! # #[tokio::main(flavor = "current_thread")]
+//! # async fn main() -> Result<(), melwire_server::Error> {
+//! let server = Server::bind(Config::new(([127, 0, 0, 1], 0).into())).await?;
+//! println!("listening on {}", server.address());
+//! server.run_until(std::future::ready(())).await;
+//! # Ok(())
+//! # }
+//! ```
+
+mod admission;
+mod codec;
+mod connection;
+mod context;
+mod error;
+mod limits;
+mod metrics;
+mod rooms;
+mod secrets;
+mod server;
+
+pub use error::Error;
+pub use limits::Limits;
+pub use secrets::{Identity, StateFolder, read_token};
+pub use server::{Config, Server};

@@ -1,0 +1,165 @@
+//! The certificate, its key and the token, on disk.
+
+use std::fs;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use melwire_proto::internal::tls_provider;
+use melwire_proto::{Fingerprint, Invite, Token};
+use tokio_rustls::TlsAcceptor;
+use tokio_rustls::rustls::ServerConfig;
+use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject};
+
+use crate::Error;
+
+/// Stock clients cannot pin a fingerprint, so they trust the certificate and ask for one of these.
+const SELF_SIGNED_NAMES: [&str; 2] = ["melwire", "localhost"];
+
+/// A certificate and its private key.
+#[derive(Clone)]
+pub struct Identity {
+    pub(crate) acceptor: TlsAcceptor,
+    fingerprint: Fingerprint,
+}
+
+impl Identity {
+    /// Reads a certificate chain and a key, both in PEM.
+    ///
+    /// # Errors
+    /// If either is unreadable, or they do not belong together.
+    pub fn read(certificate: &Path, key: &Path) -> Result<Self, Error> {
+        let chain =
+            CertificateDer::pem_slice_iter(&read(certificate)?).collect::<Result<Vec<_>, _>>();
+        let chain = chain.ok().filter(|chain| !chain.is_empty());
+        let chain = chain.ok_or_else(|| Error::secret(certificate, "holds no PEM certificate"))?;
+        let private = PrivateKeyDer::from_pem_slice(&read(key)?)
+            .map_err(|_| Error::secret(key, "holds no unencrypted PEM private key"))?;
+        let fingerprint = Fingerprint::of(&chain[0]);
+        let mut config = ServerConfig::builder_with_provider(tls_provider())
+            .with_safe_default_protocol_versions()
+            .expect("the provider has suites for every version")
+            .with_no_client_auth()
+            .with_single_cert(chain, private)
+            .map_err(|cause| {
+                let certificate = certificate.display();
+                Error::secret(key, format!("does not go with {certificate}: {cause}"))
+            })?;
+        config.alpn_protocols = vec![b"h2".to_vec()];
+        // Tickets cost a slow link most of a second, and no client of ours resumes.
+        config.send_tls13_tickets = 0;
+        Ok(Self {
+            acceptor: TlsAcceptor::from(Arc::new(config)),
+            fingerprint,
+        })
+    }
+
+    /// What an invite pins.
+    pub fn fingerprint(&self) -> Fingerprint {
+        self.fingerprint
+    }
+}
+
+/// Reads a token from a file of one line.
+///
+/// # Errors
+/// If the file is unreadable or holds no token.
+pub fn read_token(path: &Path) -> Result<Token, Error> {
+    let token = String::from_utf8_lossy(&read(path)?).parse();
+    token.map_err(|cause| Error::secret(path, cause))
+}
+
+/// Where a server keeps the secrets that it makes, so that its invites outlive a restart.
+///
+/// The files are private to their owner.
+pub struct StateFolder(PathBuf);
+
+impl StateFolder {
+    /// Makes the folder if it is missing.
+    ///
+    /// # Errors
+    /// If it cannot be made.
+    pub fn open(path: &Path) -> Result<Self, Error> {
+        let mut builder = fs::DirBuilder::new();
+        #[cfg(unix)]
+        std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+        let made = builder.recursive(true).create(path);
+        made.map_err(|cause| Error::secret(path, cause))?;
+        Ok(Self(path.to_owned()))
+    }
+
+    /// The self-signed `cert.pem` and its `key.pem`, made on first use.
+    ///
+    /// # Errors
+    /// If they cannot be read or written.
+    pub fn identity(&self) -> Result<Identity, Error> {
+        let key = self.keep(
+            "key.pem",
+            || Ok(rcgen::KeyPair::generate()?.serialize_pem()),
+        )?;
+        let key_pem = read(&key)?;
+        let certificate = self.keep("cert.pem", || {
+            let key = rcgen::KeyPair::from_pem(&String::from_utf8_lossy(&key_pem))?;
+            let mut params = rcgen::CertificateParams::new(SELF_SIGNED_NAMES.map(String::from))?;
+            let name = &mut params.distinguished_name;
+            name.push(rcgen::DnType::CommonName, SELF_SIGNED_NAMES[0]);
+            Ok(params.self_signed(&key)?.pem())
+        })?;
+        Identity::read(&certificate, &key)
+    }
+
+    /// The `token`, made on first use.
+    ///
+    /// # Errors
+    /// If it cannot be read or written.
+    pub fn token(&self) -> Result<Token, Error> {
+        read_token(&self.keep("token", || Ok(format!("{}\n", Token::generate().expose())))?)
+    }
+
+    /// Writes the file `invite`, and gives its path.
+    ///
+    /// # Errors
+    /// If it cannot be written.
+    pub fn save_invite(&self, invite: &Invite) -> Result<PathBuf, Error> {
+        let path = self.0.join("invite");
+        let draft = self.draft(&format!("{}\n", invite.expose()));
+        let saved = draft.and_then(|draft| Ok(draft.persist(&path)?));
+        saved.map_err(|cause| Error::secret(&path, cause.kind()))?;
+        Ok(path)
+    }
+
+    /// Makes a file unless it exists. Of two servers that start at once, both use the first's.
+    fn keep(
+        &self,
+        name: &str,
+        make: impl FnOnce() -> Result<String, rcgen::Error>,
+    ) -> Result<PathBuf, Error> {
+        let path = self.0.join(name);
+        if !path.exists() {
+            let text = make().map_err(|cause| Error::secret(&path, cause))?;
+            let draft = self.draft(&text);
+            match draft.and_then(|draft| Ok(draft.persist_noclobber(&path)?)) {
+                Err(cause) if cause.kind() != io::ErrorKind::AlreadyExists => {
+                    return Err(Error::secret(&path, cause.kind()));
+                }
+                _ => {}
+            }
+        }
+        Ok(path)
+    }
+
+    /// A temporary file is private from the moment that it exists.
+    fn draft(&self, text: &str) -> io::Result<tempfile::NamedTempFile> {
+        let mut draft = tempfile::NamedTempFile::new_in(&self.0)?;
+        draft.write_all(text.as_bytes())?;
+        draft.as_file().sync_all()?;
+        Ok(draft)
+    }
+}
+
+/// Reads a file, less the byte-order mark that some editors add.
+fn read(path: &Path) -> Result<Vec<u8>, Error> {
+    let bytes = fs::read(path).map_err(|cause| Error::secret(path, cause))?;
+    let text = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
+    Ok(text.to_vec())
+}

@@ -1,0 +1,159 @@
+//! Puts the services together behind one port.
+
+use std::net::SocketAddr;
+use std::pin::pin;
+use std::sync::Arc;
+
+use melwire_proto::Token;
+use melwire_proto::v1::{self, codec_server::CodecServer, rooms_server::RoomsServer};
+use socket2::{Domain, Socket, Type};
+use tokio::net::TcpListener;
+use tokio::task::JoinSet;
+use tonic::service::Routes;
+
+use crate::admission::Gate;
+use crate::codec::CodecService;
+use crate::connection::{Connections, FAREWELL, accept};
+use crate::context::Context;
+use crate::rooms::{CALL_MESSAGE_BYTES, RoomsService};
+use crate::{Error, Identity, Limits, metrics};
+
+/// After a restart, every caller comes back at once.
+const BACKLOG: i32 = 4096;
+
+/// How a server listens, and whom it admits.
+#[non_exhaustive]
+pub struct Config {
+    /// Where gRPC is served. Port 0 takes any free one.
+    pub address: SocketAddr,
+    /// Without it, connections are not encrypted.
+    pub identity: Option<Identity>,
+    /// Without it, anyone who reaches the port is admitted.
+    pub token: Option<Token>,
+    /// Where `GET /metrics` is served, with no TLS and no token.
+    pub metrics_address: Option<SocketAddr>,
+    /// What clients may use.
+    pub limits: Limits,
+}
+
+impl Config {
+    /// No TLS, no token, no metrics and the default limits: fit for loopback.
+    pub fn new(address: SocketAddr) -> Self {
+        Self {
+            address,
+            identity: None,
+            token: None,
+            metrics_address: None,
+            limits: Limits::default(),
+        }
+    }
+}
+
+/// A server that holds its ports.
+pub struct Server {
+    config: Config,
+    listener: TcpListener,
+    metrics_listener: Option<TcpListener>,
+}
+
+impl Server {
+    /// Takes the ports.
+    ///
+    /// # Errors
+    /// If one is in use, or its address is not this machine's.
+    pub async fn bind(mut config: Config) -> Result<Self, Error> {
+        Ok(Self {
+            listener: listen(&mut config.address)?,
+            metrics_listener: config.metrics_address.as_mut().map(listen).transpose()?,
+            config,
+        })
+    }
+
+    /// The address of gRPC, with the port that was given.
+    pub fn address(&self) -> SocketAddr {
+        self.config.address
+    }
+
+    /// The address of the metrics, with the port that was given.
+    pub fn metrics_address(&self) -> Option<SocketAddr> {
+        self.config.metrics_address
+    }
+
+    /// Serves until `stop`, and returns within a second of it, open calls or not.
+    pub async fn run_until(self, stop: impl Future<Output = ()>) {
+        let context = Arc::new(Context::new(self.config.limits));
+        let gate = Gate {
+            context: context.clone(),
+            token: self.config.token,
+        };
+        let tls = self.config.identity.map(|identity| identity.acceptor);
+        let connections = Arc::new(Connections::new(context.clone(), routes(gate).await, tls));
+
+        let mut scraper = JoinSet::new();
+        if let Some(listener) = self.metrics_listener {
+            scraper.spawn(metrics::serve(listener, context.clone()));
+        }
+        let mut tasks = JoinSet::new();
+        let mut stop = pin!(stop);
+        loop {
+            tokio::select! {
+                (socket, peer) = accept(&self.listener) => {
+                    tasks.spawn(connections.clone().serve(socket, peer));
+                }
+                Some(_) = tasks.join_next() => {}
+                () = &mut stop => break,
+            }
+        }
+        drop(self.listener);
+        context.stopping.cancel();
+        let drained = async { while tasks.join_next().await.is_some() {} };
+        // What has not ended by then ends as the set is dropped.
+        let _ = tokio::time::timeout(FAREWELL, drained).await;
+    }
+}
+
+/// Listens on `address`, and writes back the port that was given.
+fn listen(address: &mut SocketAddr) -> Result<TcpListener, Error> {
+    let asked = *address;
+    let mut bind = || {
+        let socket = Socket::new(Domain::for_address(asked), Type::STREAM, None)?;
+        // On Windows the same option would let two servers share the port.
+        socket.set_reuse_address(cfg!(unix))?;
+        socket.set_nonblocking(true)?;
+        socket.bind(&asked.into())?;
+        socket.listen(BACKLOG)?;
+        let listener = TcpListener::from_std(socket.into())?;
+        *address = listener.local_addr()?;
+        Ok(listener)
+    };
+    bind().map_err(|cause| Error::Listen {
+        address: asked,
+        cause,
+    })
+}
+
+async fn routes(gate: Gate) -> Routes {
+    let message_bytes = gate.context.limits.message_bytes;
+    let rooms = RoomsServer::new(RoomsService::new(gate.clone()))
+        .max_decoding_message_size(message_bytes.min(CALL_MESSAGE_BYTES));
+    let codec = CodecServer::new(CodecService::new(gate)).max_decoding_message_size(message_bytes);
+
+    let (reporter, health) = tonic_health::server::health_reporter();
+    reporter.set_serving::<RoomsServer<RoomsService>>().await;
+    reporter.set_serving::<CodecServer<CodecService>>().await;
+
+    let reflection = || {
+        tonic_reflection::server::Builder::configure()
+            .register_encoded_file_descriptor_set(v1::DESCRIPTORS)
+            .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+    };
+    const BUILT_IN: &str = "the descriptors were generated at build time";
+    // Many tools still ask only for the older version of reflection.
+    let older = reflection().build_v1alpha().expect(BUILT_IN);
+    let newer = reflection().build_v1().expect(BUILT_IN);
+    Routes::new(rooms)
+        .add_service(codec)
+        .add_service(health.max_decoding_message_size(CALL_MESSAGE_BYTES))
+        .add_service(older.max_decoding_message_size(CALL_MESSAGE_BYTES))
+        .add_service(newer.max_decoding_message_size(CALL_MESSAGE_BYTES))
+}
