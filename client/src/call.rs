@@ -1,0 +1,124 @@
+//! The handle to a call under way.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use melwire_proto::{Invite, Malformed, PacketLength};
+use tokio::sync::{mpsc, watch};
+use tokio::task::{JoinHandle, JoinSet};
+
+use crate::engine::Engine;
+use crate::net::{Dialler, Keeper, Traffic};
+use crate::session::Session;
+use crate::{Control, Error, Event, Input, Output, Settings, Stats};
+
+/// Far more than comes between two turns of the engine, or two looks at the screen.
+const QUEUE_LENGTH: usize = 256;
+/// How long the last speech may take to leave.
+const FAREWELL: Duration = Duration::from_millis(500);
+
+/// A call. It runs by itself until its duration is over, it fails, or it is hung up or dropped.
+pub struct Call {
+    controls: mpsc::UnboundedSender<Control>,
+    events: mpsc::Receiver<Event>,
+    stats: watch::Receiver<Stats>,
+    engine: JoinHandle<Result<Stats, Error>>,
+    keeper: JoinSet<()>,
+}
+
+impl Call {
+    /// Joins the invite's room. Only this first attempt gives up on a server that is not there.
+    ///
+    /// # Errors
+    /// If a setting is not offered, or the server is unreachable, untrusted, full or refuses.
+    pub async fn join(
+        invite: Invite,
+        mut settings: Settings,
+        input: Input,
+        output: Output,
+    ) -> Result<Self, Error> {
+        let bitrate = settings.bitrate.unwrap_or_default();
+        settings.band.check(bitrate).map_err(Malformed::from)?;
+        let (microphone, loudspeaker) = (input.0.is_device(), output.0.is_device());
+        settings
+            .echo_cancellation
+            .get_or_insert(microphone && loudspeaker);
+        settings.noise_suppression.get_or_insert(microphone);
+
+        let dialler = Dialler::new(invite, &settings.name, settings.band)?;
+        let traffic = Arc::<Traffic>::default();
+        let first_length = |is_local| match (is_local, settings.packet_length) {
+            (true, _) => PacketLength::MIN,
+            (false, fixed) => fixed
+                .unwrap_or(PacketLength::CAUTIOUS)
+                .min(PacketLength::CAUTIOUS),
+        };
+        let stream = dialler.join(&traffic, first_length).await?;
+        let joined = Instant::now();
+        let mut session = Session::new(&settings, stream.length, joined);
+        session.receive(&stream.welcome, joined);
+
+        let (controls, control_queue) = mpsc::unbounded_channel();
+        let (event_queue, events) = mpsc::channel(QUEUE_LENGTH);
+        let (news, news_queue) = mpsc::channel(QUEUE_LENGTH);
+        let (stats_board, stats) = watch::channel(session.stats());
+        let (length_board, downlink_length) = watch::channel(stream.length);
+        let engine = Engine {
+            session,
+            input,
+            output,
+            joined,
+            ends: settings
+                .duration
+                .and_then(|duration| joined.checked_add(duration)),
+            requests: Some(stream.requests),
+            news: news_queue,
+            controls: control_queue,
+            events: event_queue,
+            stats: stats_board,
+            downlink_length: length_board,
+            traffic: traffic.clone(),
+        };
+        let connection = Keeper {
+            dialler,
+            traffic,
+            news,
+            downlink_length,
+        };
+        let mut keeper = JoinSet::new();
+        keeper.spawn(connection.run(stream.responses));
+        Ok(Self {
+            controls,
+            events,
+            stats,
+            engine: tokio::task::spawn_blocking(|| engine.run()),
+            keeper,
+        })
+    }
+
+    /// The next event, or `None` once the call has ended. Those not taken in time are lost.
+    pub async fn next_event(&mut self) -> Option<Event> {
+        self.events.recv().await
+    }
+
+    /// Changes the call, unless it has ended.
+    pub fn control(&self, control: Control) {
+        let _ = self.controls.send(control);
+    }
+
+    /// The figures, no more than 50 ms old.
+    pub fn stats(&self) -> Stats {
+        self.stats.borrow().clone()
+    }
+
+    /// Leaves the room, completes the output file, and gives the last figures.
+    ///
+    /// # Errors
+    /// Whatever ended the call early, or a failure to complete the file.
+    pub async fn hang_up(mut self) -> Result<Stats, Error> {
+        drop(self.controls);
+        let outcome = self.engine.await;
+        let _ = tokio::time::timeout(FAREWELL, self.keeper.join_next()).await;
+        outcome.unwrap_or_else(|failure| std::panic::resume_unwind(failure.into_panic()))
+    }
+}

@@ -1,0 +1,48 @@
+//! A Melwire call: capture, encode and send; receive, buffer, decode, mix and play.
+//!
+//! The logic of a call is handed the time and does no I/O. [`Call`] runs it against a server,
+//! with devices or files for sound.
+//!
+//! ```no_run
+//! use melwire_client::{Call, Input, Output, Settings};
+//!
+//! # async fn example() -> Result<(), Box<dyn std::error::Error>> {
+//! let invite = "http://127.0.0.1:7878/echo".parse()?;
+//! let (input, output) = (Input::device(None)?, Output::device(None)?);
+//! let mut call = Call::join(invite, Settings::default(), input, output).await?;
+//! while let Some(event) = call.next_event().await {
+//!     println!("{event}");
+//! }
+//! call.hang_up().await?;
+//! # Ok(())
+//! # }
+//! ```
+
+mod call;
+mod engine;
+mod error;
+mod event;
+mod load;
+mod net;
+mod session;
+mod settings;
+mod sound;
+mod stats;
+
+pub use call::Call;
+pub use error::Error;
+pub use event::Event;
+// The load generator of `melwire load` is no part of the API.
+#[doc(hidden)]
+pub use load::{Load, LoadReport};
+pub use settings::{Control, Settings};
+pub use sound::{Device, Direction, Input, Output, devices};
+pub use stats::{CallerStats, Stats};
+
+/// The rate of all sound that goes into and comes out of a call, whatever its band.
+pub const SAMPLE_RATE_HZ: u32 = 16_000;
+
+/// Sound moves in blocks of this length, which is what the echo canceller takes.
+const BLOCK_DURATION: std::time::Duration = std::time::Duration::from_millis(10);
+const BLOCK_SAMPLES: usize = 160;
+type Block = [f32; BLOCK_SAMPLES];

@@ -1,0 +1,6 @@
+//! Whole calls in virtual time, with real speech over a seeded model of a link.
+
+mod links;
+mod sound;
+mod wire;
+mod world;

@@ -1,0 +1,58 @@
+use std::time::Duration;
+
+use melwire_codec::{Band, Bitrate};
+use melwire_proto::PacketLength;
+
+/// How a call is made.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Settings {
+    /// What the others see. Empty by default, which they see as a number.
+    pub name: String,
+    /// The band of the speech sent. Narrow by default; either is heard.
+    pub band: Band,
+    /// Fixes the bitrate. By default it is 1200 bit/s, and falls on a very slow link.
+    pub bitrate: Option<Bitrate>,
+    /// Fixes the packet length. By default it follows the link; too short a one loses speech.
+    pub packet_length: Option<PacketLength>,
+    /// Removes the loudspeaker's sound from the microphone's. By default, if both are devices.
+    pub echo_cancellation: Option<bool>,
+    /// Lowers steady background noise. By default, if the input is a device.
+    pub noise_suppression: Option<bool>,
+    /// Brings the microphone to a steady level. Off by default.
+    pub gain_control: bool,
+    /// Starts with [`Control::ToggleHalfDuplex`] on. Off by default.
+    pub half_duplex: bool,
+    /// Ends the call this long after joining. By default it lasts until it is hung up.
+    pub duration: Option<Duration>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            name: String::new(),
+            band: Band::Narrow,
+            bitrate: None,
+            packet_length: None,
+            echo_cancellation: None,
+            noise_suppression: None,
+            gain_control: false,
+            half_duplex: false,
+            duration: None,
+        }
+    }
+}
+
+/// A change to a call under way.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Control {
+    /// Silences the microphone, or opens it again.
+    ToggleMute,
+    /// In half-duplex, the microphone is silenced while the loudspeaker sounds.
+    ToggleHalfDuplex,
+    /// Takes the next higher bitrate, if there is one.
+    RaiseBitrate,
+    /// Takes the next lower bitrate, if the band offers one.
+    LowerBitrate,
+}

@@ -1,0 +1,17 @@
+//! Stands where the devices do in a build without them.
+
+use super::{Capture, Device, Direction, Playback};
+
+const ABSENT: &str = "this build of Melwire has no support for sound devices";
+
+pub(super) fn list(_: Direction) -> Result<Vec<Device>, String> {
+    Err(ABSENT.into())
+}
+
+pub(super) fn microphone(_: Option<&str>) -> Result<Box<dyn Capture>, String> {
+    Err(ABSENT.into())
+}
+
+pub(super) fn loudspeaker(_: Option<&str>) -> Result<Box<dyn Playback>, String> {
+    Err(ABSENT.into())
+}

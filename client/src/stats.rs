@@ -1,0 +1,71 @@
+use serde::Serialize;
+
+/// The state and the figures of a call. Counts run from its start.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Stats {
+    /// The moment of joining, at which files begin, in seconds since 1970.
+    pub started_unix_s: f64,
+    /// Time since then.
+    pub duration_s: f64,
+    /// Whether the call is in its room now.
+    pub connected: bool,
+    /// How often it has come back after losing the connection.
+    pub rejoins: u32,
+    /// Whether the microphone is muted.
+    pub muted: bool,
+    /// Whether the call is in half-duplex.
+    pub half_duplex: bool,
+    /// Whether speech is being sent.
+    pub speaking: bool,
+    /// The microphone's recent level, before any processing. Silence is -100.
+    pub microphone_dbfs: f32,
+    /// Whether the microphone reached full scale in the last second.
+    pub clipping: bool,
+    /// The bitrate of the speech being sent.
+    pub codec_bps: u32,
+    /// The length of the packets being sent.
+    pub packet_ms: u32,
+    /// The recent rate sent, with an estimate of TCP and IP headers but no bare acknowledgements.
+    pub wire_sent_bps: u32,
+    /// The recent rate received, counted likewise.
+    pub wire_received_bps: u32,
+    /// All that was sent, counted likewise.
+    pub wire_sent_bytes: u64,
+    /// All that was received, counted likewise.
+    pub wire_received_bytes: u64,
+    /// The recent time to the server and back.
+    pub round_trip_ms: Option<u32>,
+    /// How long speech has lately waited in the jitter buffer: the most of any caller's.
+    pub buffer_ms: u32,
+    /// Frames sent, comfort-noise updates included.
+    pub frames_sent: u64,
+    /// Frames that went stale before they could be sent.
+    pub frames_unsent: u64,
+    /// Frames of others' speech that were played.
+    pub frames_played: u64,
+    /// Frames that were made up because speech was late or lost.
+    pub frames_concealed: u64,
+    /// Frames that came, but too late to be worth playing.
+    pub frames_dropped: u64,
+    /// Concealed frames, as a share of those played and concealed.
+    pub concealed_percent: f64,
+    /// The others in the room.
+    pub callers: Vec<CallerStats>,
+}
+
+/// Someone else in the room.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct CallerStats {
+    /// Safe to print.
+    pub name: String,
+    /// Whether they send wideband.
+    pub wide: bool,
+    /// Whether their speech is being played.
+    pub speaking: bool,
+    /// The bitrate of their last packet, or zero.
+    pub codec_bps: u32,
+    /// How long their speech has lately waited in the jitter buffer.
+    pub buffer_ms: u32,
+}
