@@ -1,11 +1,37 @@
 //! The commands that use the network.
 
+mod call;
+mod call_options;
+mod demo;
+mod devices;
+mod host;
+mod load;
+mod process;
+mod progress;
+mod serve;
+mod server_options;
+mod view;
+
 /// A command that makes or serves calls.
 #[derive(clap::Subcommand)]
-pub enum Command {}
+pub enum Command {
+    Demo(demo::Demo),
+    Host(Box<host::Host>),
+    Call(call::Call),
+    Devices(devices::Devices),
+    Serve(serve::Serve),
+    Load(load::Load),
+}
 
 impl Command {
     pub fn run(self) -> anyhow::Result<()> {
-        match self {}
+        match self {
+            Self::Demo(command) => process::block_on(command.run()),
+            Self::Host(command) => process::block_on(command.run()),
+            Self::Call(command) => process::block_on(command.run()),
+            Self::Devices(command) => command.run(),
+            Self::Serve(command) => process::block_on_all_cores(command.run()),
+            Self::Load(command) => process::block_on_all_cores(command.run()),
+        }
     }
 }

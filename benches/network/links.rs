@@ -1,0 +1,169 @@
+//! Calls over fast, slow and broken links.
+
+use crate::call::{Party, Record, delay_ms, delays_ms, unix_s};
+use crate::each_at_once;
+use crate::namespaces::Namespaces;
+use crate::support::pause;
+use crate::support::process::melwire;
+use crate::support::relay::Relay;
+use crate::support::server::Server;
+
+/// Time for a call on a slow link to find its pace, and then the time that is measured.
+const SETTLING_S: f64 = 10.0;
+const SLOW_CALL_S: f64 = 80.0;
+
+pub fn join(url: &str, skip_s: usize) -> Party {
+    Party::start(&mut melwire(&["call", url]), skip_s)
+}
+
+fn concealed_percent(records: &[Record; 2]) -> f64 {
+    records
+        .iter()
+        .map(|record| record.figure("concealed_percent"))
+        .fold(0.0, f64::max)
+}
+
+pub fn loopback() -> bool {
+    let server = Server::start(&[]);
+    let parties = [0, 50].map(|skip_s| join(&server.url("call"), skip_s));
+    let start = unix_s();
+    pause(21.5);
+    let records = parties.map(Party::hang_up);
+    let (median, worst, unheard) = delays_ms(&records, start + 1.0, 20.0);
+    let concealed = concealed_percent(&records);
+    println!("mouth to ear: median {median} ms, worst {worst} ms; {concealed:.2} % concealed");
+    worst <= 200 && unheard == 0
+}
+
+/// Prints a row for each rate, and gives its median delay and its share concealed.
+fn shaped_calls(rates: &[u32]) -> Vec<(usize, f64)> {
+    let calls = each_at_once(rates, |rate| {
+        let link = Namespaces::new();
+        link.shape(*rate);
+        let parties = link.call(&[]);
+        let start = unix_s();
+        pause(SETTLING_S + SLOW_CALL_S + 0.5);
+        (start, parties.map(Party::hang_up))
+    });
+    println!(
+        "| link, bit/s | median delay | worst delay | concealed | unsent or dropped | ends at |"
+    );
+    println!("| --- | --- | --- | --- | --- | --- |");
+    let row = |(rate, (start, records)): (&u32, (f64, [Record; 2]))| {
+        let (median, worst, unheard) = delays_ms(&records, start + SETTLING_S, SLOW_CALL_S);
+        let (concealed, [host, guest]) = (concealed_percent(&records), &records);
+        let lost = guest.figure("frames_unsent") + host.figure("frames_dropped");
+        let lost = 100.0 * lost / (guest.figure("frames_sent") + guest.figure("frames_unsent"));
+        let (ms, bps) = (guest.figure("packet_ms"), guest.figure("codec_bps"));
+        println!(
+            "| {rate} | {median} ms | {worst} ms | {concealed:.2} % | {lost:.2} % | {ms} ms, {bps} bit/s |"
+        );
+        if unheard > 0 {
+            println!("| | {unheard} stretches of 4 s were not recognised | | | | |");
+        }
+        (median, concealed)
+    };
+    rates.iter().zip(calls).map(row).collect()
+}
+
+pub fn slow_link() -> bool {
+    shaped_calls(&[9600])
+        .iter()
+        .all(|(delay, concealed)| *delay < 700 && *concealed < 1.0)
+}
+
+pub fn slowest_link() -> bool {
+    shaped_calls(&[14_400, 7200, 6000, 4800, 4200, 3600, 3000, 2400]);
+    true
+}
+
+pub fn wire_rate() -> bool {
+    const MEASURED_S: f64 = 24.0;
+    let lengths = [40, 80, 120, 160, 240, 320, 480];
+    println!(
+        "| packet | at 400 bit/s | at 1200 bit/s | at 3200 bit/s |\n| --- | --- | --- | --- |"
+    );
+    let columns = ["400", "1200", "3200"].map(|bitrate| {
+        each_at_once(lengths, |ms| {
+            let link = Namespaces::new();
+            let parties = link.call(&["--packet-ms", &ms.to_string(), "--bitrate", bitrate]);
+            pause(2.0);
+            let (before, start) = (link.bytes_sent(), unix_s());
+            pause(MEASURED_S);
+            let rate = (link.bytes_sent() - before) * 8.0 / (unix_s() - start);
+            drop(parties);
+            rate
+        })
+    });
+    for (row, ms) in lengths.iter().enumerate() {
+        let rates = columns
+            .each_ref()
+            .map(|column| format!("{:.1}", column[row] / 1000.0));
+        println!("| {ms} ms | {} |", rates.join(" | "));
+    }
+    true
+}
+
+/// Gives the delay before a mishap, and over the two seconds from 3 s after its end.
+pub fn around(parties: [Party; 2], mishap: impl FnOnce()) -> [Option<usize>; 2] {
+    // By then a call on a slow link has tried for more, and fallen back.
+    pause(24.0);
+    let start = unix_s();
+    mishap();
+    let end = unix_s();
+    pause(5.5);
+    let records = parties.map(Party::hang_up);
+    [
+        delay_ms(&records, start - 3.0, 3.0),
+        delay_ms(&records, end + 3.0, 2.0),
+    ]
+}
+
+/// Prints the delays around a mishap, and tells whether the delay came back.
+pub fn came_back(mishap: &str, delays: [Option<usize>; 2]) -> bool {
+    let [before, after] = delays.map(|ms| ms.map_or("not heard".into(), |ms| format!("{ms} ms")));
+    println!("| {mishap} | {before} | {after} |");
+    matches!(delays, [Some(before), Some(after)] if after <= before + 100)
+}
+
+pub fn recovery() -> bool {
+    let through_relay = |mishap: fn(&Relay)| {
+        let server = Server::start(&[]);
+        let relay = Relay::to(&server.address);
+        around(
+            [join(&server.url("call"), 0), join(&relay.url("call"), 50)],
+            || mishap(&relay),
+        )
+    };
+    let blacked_out = |rate| {
+        let link = Namespaces::new();
+        link.shape(rate);
+        around(link.call(&[]), || {
+            link.black_out();
+            pause(5.0);
+            link.shape(rate);
+        })
+    };
+    let stall = |relay: &Relay| {
+        relay.stall(true);
+        pause(5.0);
+        relay.stall(false);
+    };
+    type Case<'a> = &'a (dyn Fn() -> [Option<usize>; 2] + Sync);
+    let cases: [(&str, Case); 4] = [
+        ("loopback, all bytes held for 5 s", &|| through_relay(stall)),
+        ("loopback, connection cut", &|| through_relay(Relay::cut)),
+        ("1 Mbit/s, all packets lost for 5 s", &|| {
+            blacked_out(1_000_000)
+        }),
+        ("9.6 kbit/s, all packets lost for 5 s", &|| {
+            blacked_out(9600)
+        }),
+    ];
+    let outcomes = each_at_once(cases, |(name, case)| (name, case()));
+    println!("| mishap | delay before | 3 s after |\n| --- | --- | --- |");
+    let missed = outcomes
+        .into_iter()
+        .filter(|(name, delays)| !came_back(name, *delays));
+    missed.count() == 0
+}

@@ -1,0 +1,70 @@
+//! The figures of docs/network-measurements.md, from the real binary.
+//!
+//! `cargo bench --bench network -- NAME...` runs the named measurements, or all without a name.
+//! It needs Linux, and root for those between network namespaces. It fails if a goal is missed.
+
+mod call;
+mod links;
+mod namespaces;
+mod service;
+#[path = "../../tests/support/mod.rs"]
+mod support;
+
+use std::process::ExitCode;
+
+/// Prints its figures, and tells whether they meet their goals.
+type Measurement = fn() -> bool;
+
+const MEASUREMENTS: [(&str, Measurement); 10] = [
+    ("loopback", links::loopback),
+    ("slow-link", links::slow_link),
+    ("slowest-link", links::slowest_link),
+    ("wire-rate", links::wire_rate),
+    ("recovery", links::recovery),
+    ("capacity", service::capacity),
+    ("bad-neighbours", service::bad_neighbours),
+    ("shutdown", service::shutdown),
+    ("failover", service::failover),
+    ("echo", service::echo),
+];
+
+fn main() -> ExitCode {
+    let wanted: Vec<String> = std::env::args()
+        .skip(1)
+        .filter(|arg| arg != "--bench")
+        .collect();
+    let names = MEASUREMENTS.map(|(name, _)| name);
+    if let Some(unknown) = wanted.iter().find(|name| !names.contains(&name.as_str())) {
+        eprintln!("error: {unknown} is none of {}", names.join(", "));
+        return ExitCode::FAILURE;
+    }
+    let mut outcome = ExitCode::SUCCESS;
+    for (name, measure) in MEASUREMENTS {
+        if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {
+            println!("\n## {name}");
+            if !measure() {
+                println!("MISSED its goal");
+                outcome = ExitCode::FAILURE;
+            }
+        }
+    }
+    outcome
+}
+
+/// Runs a measurement for each item at once, since each mostly waits.
+fn each_at_once<T: Send, R: Send>(
+    items: impl IntoIterator<Item = T>,
+    measure: impl Fn(T) -> R + Sync,
+) -> Vec<R> {
+    std::thread::scope(|scope| {
+        let measure = &measure;
+        let threads: Vec<_> = items
+            .into_iter()
+            .map(|item| scope.spawn(move || measure(item)))
+            .collect();
+        threads
+            .into_iter()
+            .map(|thread| thread.join().unwrap())
+            .collect()
+    })
+}

@@ -1,0 +1,163 @@
+//! The options that `call` and `host` share, and the course of a call under them.
+
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
+use std::pin::pin;
+use std::time::Duration;
+
+use anyhow::{anyhow, bail};
+use clap::builder::BoolishValueParser;
+use melwire_client::{Call, Input, Output, Settings};
+use melwire_codec::Bitrate;
+use melwire_proto::{Invite, PacketLength};
+
+use super::process::{interruption, parse_seconds};
+use super::{progress, view};
+use crate::options::{self, BandOption, SoundIn};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Call")]
+pub struct CallOptions {
+    /// What the others see
+    #[arg(long, env = "MELWIRE_NAME")]
+    name: Option<String>,
+    /// Fix the bitrate: 400 to 3200 bit/s in steps of 200 [default: 1200, or less on a very slow link]
+    #[arg(long, value_name = "N", value_parser = options::parse_bitrate)]
+    bitrate: Option<Bitrate>,
+    #[command(flatten)]
+    band: BandOption,
+    /// Fix the packet length: 40 to 480 ms in steps of 40 [default: as short as the link allows]
+    #[arg(long, value_name = "N")]
+    packet_ms: Option<PacketLength>,
+    /// Play a sound file in place of the microphone, and then silence; - is standard input
+    #[arg(long, value_name = "FILE", conflicts_with = "input_device")]
+    input: Option<PathBuf>,
+    /// Record a WAV file in place of the loudspeaker; - is standard output
+    #[arg(long, value_name = "FILE.wav", conflicts_with = "output_device")]
+    output: Option<PathBuf>,
+    /// The microphone: its id or a part of its name, from `melwire devices`
+    #[arg(long, value_name = "DEVICE")]
+    input_device: Option<String>,
+    /// The loudspeaker, likewise
+    #[arg(long, value_name = "DEVICE")]
+    output_device: Option<String>,
+    /// Remove the loudspeaker's sound from the microphone's [default: on with two devices]
+    #[arg(long, value_name = "on|off", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
+    echo_cancellation: Option<bool>,
+    /// Lower steady background noise [default: on with a microphone]
+    #[arg(long, value_name = "on|off", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
+    noise_suppression: Option<bool>,
+    /// Bring the microphone to a steady level
+    #[arg(long)]
+    gain_control: bool,
+    /// Silence the microphone while the loudspeaker sounds
+    #[arg(long)]
+    half_duplex: bool,
+    /// Hang up after so many seconds
+    #[arg(long, value_name = "S", value_parser = parse_seconds)]
+    duration: Option<Duration>,
+    /// Write the call's figures as JSON when it ends
+    #[arg(long, value_name = "FILE")]
+    stats: Option<PathBuf>,
+    /// Log plain lines even on a terminal
+    #[arg(long)]
+    plain: bool,
+    #[command(flatten)]
+    sound: SoundIn,
+}
+
+/// A call whose files and devices are open, so that nothing local can fail it now.
+pub struct Ready {
+    settings: Settings,
+    input: Input,
+    output: Output,
+    stats: Option<melwire_audio::Output>,
+    pub has_view: bool,
+}
+
+impl CallOptions {
+    pub fn prepare(&self) -> anyhow::Result<Ready> {
+        let mut settings = Settings::default();
+        settings.name = self.name.clone().unwrap_or_default();
+        settings.band = self.band.band();
+        settings.bitrate = self
+            .bitrate
+            .map(|rate| settings.band.check(rate))
+            .transpose()?;
+        settings.packet_length = self.packet_ms;
+        settings.echo_cancellation = self.echo_cancellation;
+        settings.noise_suppression = self.noise_suppression;
+        settings.gain_control = self.gain_control;
+        settings.half_duplex = self.half_duplex;
+        settings.duration = self.duration;
+
+        let hint =
+            |flag| move |error| anyhow!("{error} (see `melwire devices`, or give {flag} FILE)");
+        let input = match &self.input {
+            Some(path) => {
+                let reader = self
+                    .sound
+                    .native_reader(options::open(path)?, settings.band.sample_rate_hz())?;
+                let rate_hz = reader.info().sample_rate_hz;
+                Input::file(reader, rate_hz)?
+            }
+            None if self.sound.is_raw() => bail!("--raw describes an --input, and there is none"),
+            None => Input::device(self.input_device.as_deref()).map_err(hint("--input"))?,
+        };
+        let read = self.input.as_deref().unwrap_or(Path::new(""));
+        options::refuse_repeats(self.output.iter().chain(&self.stats))?;
+        let output = match &self.output {
+            Some(path) => Output::file(options::create_binary(path, read)?)?,
+            None => Output::device(self.output_device.as_deref()).map_err(hint("--output"))?,
+        };
+        let stats = self
+            .stats
+            .as_deref()
+            .map(|path| options::create_text(path, read));
+        let is_dumb = std::env::var_os("TERM").is_some_and(|term| term == "dumb");
+        let on_terminal = io::stdin().is_terminal() && io::stdout().is_terminal() && !is_dumb;
+        Ok(Ready {
+            settings,
+            input,
+            output,
+            stats: stats.transpose()?,
+            has_view: on_terminal && !self.plain,
+        })
+    }
+
+    pub fn writes_standard_output(&self) -> bool {
+        self.output.as_deref() == Some(Path::new("-"))
+    }
+}
+
+impl Ready {
+    /// Joins, and stays until the call ends. `shown` is an invite to keep on the screen.
+    pub async fn call(self, invite: Invite, shown: Option<String>) -> anyhow::Result<()> {
+        let place = format!("room {} at {}", invite.room, invite.server());
+        let mut stop = pin!(interruption()?);
+        let mut call = tokio::select! {
+            joined = Call::join(invite, self.settings, self.input, self.output) => joined?,
+            () = &mut stop => bail!("interrupted before joining"),
+        };
+        let attend = async {
+            match self.has_view {
+                true => view::show(&mut call, place, shown).await,
+                false => {
+                    progress::log(&mut call, &place).await;
+                    Ok(())
+                }
+            }
+        };
+        let attended = tokio::select! {
+            attended = attend => attended,
+            () = stop => Ok(()),
+        };
+        let stats = call.hang_up().await?;
+        progress::log_summary(&stats);
+        if let Some(mut file) = self.stats {
+            file.write(format!("{}\n", serde_json::to_string_pretty(&stats)?).as_bytes())?;
+            file.commit()?;
+        }
+        Ok(attended?)
+    }
+}

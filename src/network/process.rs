@@ -1,0 +1,66 @@
+//! The process around a network command: its runtime, its signals and its file descriptors.
+
+use std::io;
+use std::time::Duration;
+
+use tokio::runtime::Builder;
+
+/// Threads that wait on a name server or a device must not hold up the exit.
+const EXIT_PATIENCE: Duration = Duration::from_millis(200);
+
+/// Runs a command with one thread for the network, beside the one that draws and logs.
+pub fn block_on(command: impl Future<Output = anyhow::Result<()>>) -> anyhow::Result<()> {
+    run(Builder::new_multi_thread().worker_threads(1), command)
+}
+
+/// Runs a command that may hold thousands of connections.
+pub fn block_on_all_cores(command: impl Future<Output = anyhow::Result<()>>) -> anyhow::Result<()> {
+    // The usual 1024 descriptors are too few. If no more are given, `accept` says so in time.
+    let _ = rlimit::increase_nofile_limit(u64::MAX);
+    match std::thread::available_parallelism().map_or(1, usize::from) {
+        1 => run(&mut Builder::new_current_thread(), command),
+        _ => run(&mut Builder::new_multi_thread(), command),
+    }
+}
+
+fn run(
+    builder: &mut Builder,
+    command: impl Future<Output = anyhow::Result<()>>,
+) -> anyhow::Result<()> {
+    let runtime = builder.enable_all().build()?;
+    let outcome = runtime.block_on(command);
+    runtime.shutdown_timeout(EXIT_PATIENCE);
+    outcome
+}
+
+/// Catches Ctrl-C and SIGTERM from now on, and gives a future that waits for one.
+#[cfg(unix)]
+pub fn interruption() -> io::Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    let mut terminate = signal(SignalKind::terminate())?;
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
+}
+
+/// Catches Ctrl-C from now on, and gives a future that waits for it.
+#[cfg(windows)]
+pub fn interruption() -> io::Result<impl Future<Output = ()>> {
+    let mut interrupt = tokio::signal::windows::ctrl_c()?;
+    Ok(async move {
+        interrupt.recv().await;
+    })
+}
+
+/// Parses a length of time in seconds.
+pub fn parse_seconds(text: &str) -> Result<Duration, String> {
+    /// Ten years, which no clock overflows on.
+    const LONGEST_S: f64 = 3.2e8;
+    let seconds = text.parse().ok().filter(|s| *s > 0.0 && *s <= LONGEST_S);
+    let seconds = seconds.ok_or("give a number of seconds above 0, such as 2.5")?;
+    Ok(Duration::from_secs_f64(seconds))
+}

@@ -1,0 +1,73 @@
+//! A call as plain lines on standard error, where there is no terminal for the live view.
+
+use std::fmt::Display;
+use std::io::{self, Write};
+use std::time::Duration;
+
+use melwire_client::{Call, Stats};
+use tokio::time::{Instant, MissedTickBehavior, interval_at};
+
+const FIGURES_EVERY: Duration = Duration::from_secs(10);
+
+/// Logs events as they come and figures now and then, until the call ends.
+pub async fn log(call: &mut Call, place: &str) {
+    note(format_args!("joined {place}"));
+    let mut ticker = interval_at(Instant::now() + FIGURES_EVERY, FIGURES_EVERY);
+    ticker.set_missed_tick_behavior(MissedTickBehavior::Skip);
+    loop {
+        tokio::select! {
+            event = call.next_event() => match event {
+                Some(event) => note(event),
+                None => return,
+            },
+            _ = ticker.tick() => {
+                let stats = call.stats();
+                let figures = figures(&stats).map(|(label, value)| format!("{label} {value}"));
+                note(format_args!("{} {}", clock(&stats), figures.join("; ")));
+            }
+        }
+    }
+}
+
+pub fn log_summary(stats: &Stats) {
+    note(format_args!(
+        "hung up after {}: {} bytes sent, {} received, {:.1} % of speech concealed",
+        clock(stats),
+        stats.wire_sent_bytes,
+        stats.wire_received_bytes,
+        stats.concealed_percent,
+    ));
+}
+
+/// The figures that both the log and the live view give.
+pub fn figures(stats: &Stats) -> [(&'static str, String); 5] {
+    let (sent, received) = (stats.wire_sent_bps, stats.wire_received_bps);
+    let round_trip = stats.round_trip_ms.map(|ms| format!("{ms} ms"));
+    [
+        (
+            "codec",
+            format!(
+                "{} bit/s in {} ms packets",
+                stats.codec_bps, stats.packet_ms
+            ),
+        ),
+        ("wire", format!("{sent} bit/s out, {received} in")),
+        (
+            "round trip",
+            round_trip.unwrap_or_else(|| "not known yet".into()),
+        ),
+        ("buffer", format!("{} ms", stats.buffer_ms)),
+        ("concealed", format!("{:.1} %", stats.concealed_percent)),
+    ]
+}
+
+/// The call's length as minutes and seconds.
+pub fn clock(stats: &Stats) -> String {
+    let seconds = stats.duration_s.round() as u64;
+    format!("{}:{:02}", seconds / 60, seconds % 60)
+}
+
+/// A call goes on even if its log has no reader.
+pub fn note(line: impl Display) {
+    let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
+}

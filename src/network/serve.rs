@@ -1,0 +1,90 @@
+//! `melwire serve`.
+
+use std::io::{self, IsTerminal};
+use std::net::SocketAddr;
+
+use melwire_proto::{ECHO_ROOM, Trust};
+use tracing::Level;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::prelude::*;
+
+use super::process::interruption;
+use super::server_options::{Bound, ServerOptions, parse_address};
+use crate::console;
+
+const EXAMPLES: &str = "\
+Examples:
+  melwire serve                          On loopback, with no TLS and no token
+  melwire serve --listen 0.0.0.0:7878    For other machines, with both
+
+Whoever runs the server can decode the speech that passes through it.";
+
+/// Run a server for rooms and for the codec
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Serve {
+    /// Where to listen. Off loopback, TLS and a token are on
+    #[arg(long, value_name = "ADDRESS", value_parser = parse_address, default_value = "127.0.0.1:7878")]
+    listen: SocketAddr,
+    /// Write the log as one JSON object a line
+    #[arg(long)]
+    log_json: bool,
+    /// The least severe lines to log: error, warn, info or debug
+    #[arg(long, value_name = "LEVEL", default_value = "info")]
+    log_level: Level,
+    #[command(flatten)]
+    server: ServerOptions,
+}
+
+impl Serve {
+    pub async fn run(self) -> anyhow::Result<()> {
+        let stop = interruption()?;
+        let Bound { server, invite, .. } = self.server.bind(self.listen, ECHO_ROOM).await?;
+        // Standard output may be a journal, so a token that was made here is told in a file.
+        let is_news = invite.token.is_some() && !self.server.has_own_token();
+        let save = || anyhow::Ok(self.server.state_folder()?.save_invite(&invite)?);
+        let invite_file = is_news.then(save).transpose()?;
+
+        start_log(self.log_level, self.log_json);
+        let fingerprint = match invite.trust {
+            Trust::Pinned(fingerprint) => Some(fingerprint.to_string()),
+            _ => None,
+        };
+        tracing::info!(
+            address = %server.address(),
+            tls = fingerprint.is_some(),
+            needs_token = invite.token.is_some(),
+            fingerprint,
+            invite_file = invite_file.map(|path| path.display().to_string()),
+            metrics = server.metrics_address().map(|address| address.to_string()),
+            "listening"
+        );
+        if io::stdout().is_terminal() {
+            let invite = invite.expose();
+            console::print(format!(
+                "To test, or with another room in place of {ECHO_ROOM} to talk:\n  melwire call '{invite}'\n"
+            ))?;
+        }
+        server.run_until(stop).await;
+        tracing::info!("stopped");
+        Ok(())
+    }
+}
+
+/// Logs to standard error. Libraries are left out, since their debugging lines may quote headers.
+pub fn start_log(level: Level, json: bool) {
+    let lines = tracing_subscriber::fmt::layer()
+        .with_writer(io::stderr)
+        .with_target(false);
+    let lines = lines.log_internal_errors(false);
+    let lines = match json {
+        true => lines
+            .json()
+            .flatten_event(true)
+            .with_span_list(false)
+            .boxed(),
+        false => lines.boxed(),
+    };
+    let ours = Targets::new().with_target("melwire", level);
+    tracing_subscriber::registry().with(lines).with(ours).init();
+}

@@ -1,0 +1,67 @@
+//! The real cpal path, against PulseAudio's null sinks.
+#![cfg(all(feature = "devices", target_os = "linux"))]
+
+use crate::support::Folder;
+use crate::support::caller::{looped, wait_to_find};
+use crate::support::process::{Process, assert_fails, melwire, output_of};
+use crate::support::pulse::Pulse;
+use crate::support::server::Server;
+use crate::support::speech::{self, RATE_HZ};
+
+#[test]
+fn speech_goes_from_one_sink_to_another_and_again_after_the_devices_fail() {
+    let (server, mut pulse, folder) = (Server::start(&[]), Pulse::start(), Folder::new());
+    let [says, silence, unused] =
+        ["says.wav", "silence.wav", "unused.wav"].map(|name| folder.file(name));
+    melwire_audio::write_wav(&says, &looped("hts1a"), RATE_HZ).unwrap();
+    melwire_audio::write_wav(&silence, &[0.0], RATE_HZ).unwrap();
+    let join = |args: [&str; 4]| {
+        let caller =
+            Process::spawn(pulse.serving(melwire(&["call", &server.url("camp")]).args(args)));
+        caller.wait_for("joined room");
+        caller
+    };
+    let talker = join(["--input-device", "near.monitor", "--output", &unused]);
+    let listener = join(["--output-device", "far", "--input", &silence]);
+    let check = |pulse: &Pulse| {
+        let (_player, recorder) = (pulse.play("near", &says), pulse.record("far"));
+        wait_to_find("hts1a", || speech::from_pcm(&recorder.stdout.bytes()));
+    };
+    check(&pulse);
+
+    pulse.stop();
+    talker.wait_for("the microphone failed");
+    listener.wait_for("the loudspeaker failed");
+    pulse.restart();
+    talker.wait_for("the microphone works again");
+    listener.wait_for("the loudspeaker works again");
+    check(&pulse);
+}
+
+#[test]
+fn devices_are_listed_and_a_missing_or_vague_one_is_named() {
+    let (server, pulse) = (Server::start(&[]), Pulse::start());
+    let listed = output_of(pulse.serving(&mut melwire(&["devices"])));
+    let (microphones, loudspeakers) = listed.split_once("Loudspeakers").unwrap();
+    assert!(
+        microphones.contains(" near.monitor ") && loudspeakers.contains(" far "),
+        "{listed}"
+    );
+    for (wanted, cause) in [
+        ("absent", "none is called \"absent\""),
+        ("monitor", "could be any of"),
+    ] {
+        let mut call = melwire(&["call", &server.url("camp"), "--input-device", wanted]);
+        assert_fails(pulse.serving(&mut call), cause);
+    }
+}
+
+#[test]
+fn with_no_sound_system_a_call_fails_in_one_line() {
+    let (server, mut pulse, folder) = (Server::start(&[]), Pulse::start(), Folder::new());
+    pulse.stop();
+    std::fs::write(folder.file("alsa.conf"), "").unwrap();
+    let mut call = melwire(&["call", &server.url("camp")]);
+    call.env("ALSA_CONFIG_PATH", folder.file("alsa.conf"));
+    assert_fails(pulse.serving(&mut call), "cannot use the microphone");
+}

@@ -1,0 +1,17 @@
+//! The server and the client, through the real binary on loopback.
+//!
+//! These tests wait for events and assert no timings: those are in the client's virtual-time
+//! scenarios and in the benchmark `network`.
+
+mod calls;
+mod codec_service;
+mod devices;
+mod grpc;
+mod limits;
+mod python;
+mod recovery;
+mod relay;
+mod security;
+#[path = "../support/mod.rs"]
+mod support;
+mod terminal;

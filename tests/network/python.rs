@@ -1,0 +1,63 @@
+//! The example client, which needs Python with grpcio and grpcio-tools.
+
+use std::fs;
+use std::process::Command;
+
+use crate::support::caller::Caller;
+use crate::support::process::{assert_fails, melwire, output_of};
+use crate::support::server::Server;
+use crate::support::speech::{self, RATE_HZ, SAME};
+use crate::support::{Folder, eventually, project_file};
+
+fn python(args: [&str; 4]) -> Command {
+    let mut command = Command::new(std::env::var("PYTHON").unwrap_or("python3".into()));
+    command
+        .arg(project_file("examples/python/client.py"))
+        .args(args);
+    command.env("no_grpc_proxy", "127.0.0.1");
+    command
+}
+
+fn likeness(name: &str, wav: &str) -> f32 {
+    let heard = melwire_audio::read_mono(wav, RATE_HZ).unwrap();
+    speech::find(&speech::recording(name), &heard).likeness
+}
+
+#[test]
+fn stock_grpcio_encodes_decodes_and_joins_a_room_over_tls() {
+    let (server, folder) = (Server::start(&["--secure"]), Folder::new());
+    let (invite, says) = (server.invite("camp"), speech::path("hts1a"));
+    let [frames, mw, heard] = ["talk.frames", "talk.mw", "heard.wav"].map(|name| folder.file(name));
+    output_of(&mut python(["encode", &invite, &says, &frames]));
+    output_of(&mut melwire(&["encode", &says, &mw]));
+    assert!(
+        fs::read(&mw)
+            .unwrap()
+            .ends_with(&fs::read(&frames).unwrap())
+    );
+    output_of(&mut python(["decode", &invite, &frames, &heard]));
+    assert!(likeness("hts1a", &heard) > SAME);
+
+    let native = Caller::join(&invite, "ve9qrp", &[]);
+    let other = speech::recording("ve9qrp");
+    eventually(0, || {
+        let start = native.position();
+        output_of(&mut python(["join", &invite, &says, &heard]));
+        let there = speech::find(&speech::recording("hts1a"), &native.heard_from(start));
+        let heard = melwire_audio::read_mono(&heard, RATE_HZ).unwrap();
+        let middle = heard
+            .get(speech::SECOND / 2..2 * speech::SECOND)
+            .ok_or("too little came")?;
+        let back = speech::find(middle, &other[..native.position().min(other.len())]);
+        (there.likeness.min(back.likeness) > SAME)
+            .then_some(())
+            .ok_or(format!("{there:?} {back:?}"))
+    });
+    native.process.wait_for("python is here");
+
+    let wrong = invite.replace("melwire://", "melwire://x");
+    assert_fails(
+        &mut python(["encode", &wrong, &says, &frames]),
+        "UNAUTHENTICATED: 'the token is wrong'",
+    );
+}

@@ -1,0 +1,85 @@
+//! A private PulseAudio with two null sinks, of different rates, formats and channels.
+
+use std::process::Command;
+
+use super::process::Process;
+use super::{Folder, eventually};
+
+const SINKS: [&str; 2] = [
+    "sink_name=near rate=48000 channels=2 format=s16le",
+    "sink_name=far rate=44100 channels=1 format=float32le",
+];
+
+pub struct Pulse {
+    daemon: Option<Process>,
+    folder: Folder,
+}
+
+impl Pulse {
+    pub fn start() -> Self {
+        let mut pulse = Self {
+            daemon: None,
+            folder: Folder::new(),
+        };
+        std::fs::write(pulse.folder.file("cookie"), [7; 256]).unwrap();
+        pulse.restart();
+        pulse
+    }
+
+    pub fn stop(&mut self) {
+        self.daemon = None;
+    }
+
+    pub fn restart(&mut self) {
+        let [socket, cookie] = ["socket", "cookie"].map(|name| self.folder.file(name));
+        let mut command = Command::new("pulseaudio");
+        command.args([
+            "-n",
+            "--exit-idle-time=-1",
+            "--use-pid-file=no",
+            "--daemonize=no",
+        ]);
+        for sink in SINKS {
+            command.args(["-L", &format!("module-null-sink norewinds=1 {sink}")]);
+        }
+        command.args([
+            "-L",
+            &format!("module-native-protocol-unix auth-cookie={cookie} socket={socket}"),
+        ]);
+        self.daemon = Some(Process::spawn(self.serving(&mut command)));
+        eventually(100, || {
+            let answers = Process::spawn(self.serving(Command::new("pactl").arg("info"))).wait();
+            answers
+                .success()
+                .then_some(())
+                .ok_or_else(|| self.daemon.as_ref().unwrap().log())
+        });
+    }
+
+    /// Points a command at this sound server, and away from the user's.
+    pub fn serving<'a>(&self, command: &'a mut Command) -> &'a mut Command {
+        let home = self.folder.file("");
+        command.env("PULSE_COOKIE", self.folder.file("cookie"));
+        command.envs(["HOME", "XDG_RUNTIME_DIR", "XDG_CONFIG_HOME"].map(|name| (name, &home)));
+        command.env(
+            "PULSE_SERVER",
+            format!("unix:{}", self.folder.file("socket")),
+        )
+    }
+
+    pub fn play(&self, sink: &str, wav: &str) -> Process {
+        Process::spawn(self.serving(Command::new("paplay").args(["-d", sink, wav])))
+    }
+
+    /// Its standard output is 16-bit mono at 16 kHz.
+    pub fn record(&self, sink: &str) -> Process {
+        let mut command = Command::new("parec");
+        command.args([
+            "--rate=16000",
+            "--channels=1",
+            "--format=s16le",
+            "--latency-msec=100",
+        ]);
+        Process::spawn(self.serving(command.args(["-d", &format!("{sink}.monitor")])))
+    }
+}
