@@ -16,7 +16,8 @@ Examples:
 
 Give --wide for parameters and MFCCs that were measured at 16 kHz.";
 
-const HEAD_BYTES: usize = 32;
+/// Reaches past the column names of a CSV file, even in UTF-16 and under a title.
+const HEAD_BYTES: usize = 1024;
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]

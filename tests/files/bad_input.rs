@@ -8,7 +8,7 @@ fn each_kind_of_wrong_file_has_its_own_message_in_every_command() {
     shell.run(
         "touch empty; echo 'Dear reader' > text; mkdir folder; head -c 30 in.wav > header; tail -c +45 in.wav > bare
          c2enc 1200 bare a.c2; melwire encode in.wav a.mw; sox in.wav -e gsm -t wav gsm
-         ffmpeg -v error -i in.wav -f opus opus",
+         ffmpeg -v error -i in.wav -f opus opus -ac 6 -f ipod surround -f aiff - | cat > piped",
     );
     for (file, words) in [
         ("missing", "missing: No such file"),
@@ -20,6 +20,8 @@ fn each_kind_of_wrong_file_has_its_own_message_in_every_command() {
         ("a.c2", "is a Codec 2 file"),
         ("opus", "is an Opus file"),
         ("gsm", "GSM 6.10"),
+        ("surround", "AAC in over two channels"),
+        ("piped", "AIFF file without lengths"),
         ("a.mw", "melwire decode"),
     ] {
         for command in [

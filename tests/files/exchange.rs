@@ -59,6 +59,20 @@ fn every_exported_form_speaks_the_same_again() {
 }
 
 #[test]
+fn csv_columns_are_found_by_their_names() {
+    let shell = Shell::new();
+    let csv = shell.quietly("melwire analyze in.wav | tee a.csv");
+    let rearrange = |(index, line): (usize, &str)| {
+        let cells: Vec<&str> = line.split(',').rev().collect();
+        let row = if index == 0 { "row" } else { "7" };
+        format!("{row};{};\r\n", cells.join(";").to_uppercase())
+    };
+    let rows: String = csv.lines().enumerate().map(rearrange).collect();
+    shell.write("b.csv", format!("\u{feff}Take 2\r\n{rows}"));
+    shell.quietly("melwire resynth a.csv a.wav; melwire resynth b.csv - | cmp - a.wav");
+}
+
+#[test]
 fn numpy_changes_the_pitch() {
     let shell = Shell::new();
     shell.quietly(
@@ -116,12 +130,12 @@ fn damaged_parameters_are_refused() {
     let shell = Shell::new();
     shell.quietly("melwire analyze in.wav --csv a.csv --npy a.npy --sptk a; head -c 999 a.npy > cut.npy; cp a.mcep lone.mcep");
     shell.quietly(
-        "sed '9s/,[^,]*$/,nan/' a.csv > nan.csv; sed -i 1s/f0_hz/f1/ a.csv; truncate -s -4 a.pitch",
+        "sed '9s/,[^,]*$/,nan/' a.csv > nan.csv; sed -i 1s/c5/d5/ a.csv; truncate -s -4 a.pitch",
     );
     for (arguments, words) in [
         ("cut.npy b.wav", "claims 300 by 40 values"),
         ("nan.csv b.wav", "frame 7"),
-        ("a.csv b.wav", "header"),
+        ("a.csv b.wav", "lacks the column c5"),
         ("a.mcep b.wav", "299 frames"),
         ("lone.mcep b.wav", "lone.pitch"),
         ("a.npy b.wav --method imai", "--method vocoder"),

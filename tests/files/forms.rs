@@ -136,6 +136,30 @@ fn a_sloppy_wav_header_does_no_harm() {
 }
 
 #[test]
+fn three_bytes_in_four_are_found_at_either_end() {
+    let shell = Shell::new();
+    shell.quietly("sox in.wav -b 32 -t wav wide vol 0.999");
+    let wav = shell.read("wide");
+    let (header, data) = wav.split_at(wav.len() - 4 * SAMPLES);
+    let samples = data.as_chunks::<4>().0.iter();
+    let high = samples.clone().flat_map(|&[_, a, b, c]| [0, a, b, c]);
+    let low = samples.flat_map(|&[_, a, b, c]| [a, b, c, 0]);
+    let (high, low): (Vec<u8>, Vec<u8>) = (high.collect(), low.collect());
+    let (tag, bits, valid_bits) = (20, 34, 38);
+    for (what, data, patches) in [
+        ("extensible", &high, &[(valid_bits, 24)][..]),
+        ("hound", &low, &[(valid_bits, 24)]),
+        ("arecord", &low, &[(tag, 1), (bits, 24)]),
+    ] {
+        shell.write("form", [header, data].concat());
+        for (offset, value) in patches {
+            shell.patch("form", "form", *offset, &[*value, 0]);
+        }
+        assert_same_speech(&shell, what, "", 55.0);
+    }
+}
+
+#[test]
 fn what_recorders_do_to_a_voice_does_not_reach_the_decoded_speech() {
     let shell = Shell::new();
     shell.quietly("melwire encode in.wav - | melwire decode - clean.wav");

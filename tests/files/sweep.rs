@@ -186,6 +186,7 @@ fn names_stay_text_and_unreadable_files_are_reported() {
 fn a_wrong_sweep_is_refused_with_the_place_and_the_cause() {
     let shell = with_speech();
     for (config, words) in [
+        ("", "a.toml: is empty"),
         ("version = 2\nnovelty = 1", "version 2, newer"),
         (
             "\nlos_percent = 5",

@@ -7,6 +7,7 @@ use symphonia::core::packet::Packet;
 use symphonia::core::units::{Duration, Timestamp};
 
 use super::Decode;
+use crate::pcm::word;
 use crate::{ErrorKind, SampleFormat, Source, Warning};
 
 /// Large enough to make system calls cheap, and small enough to stay in the cache.
@@ -14,8 +15,11 @@ const READ_BYTES: usize = 1 << 14;
 
 pub(super) enum Coding {
     Pcm(SampleFormat),
-    /// PCM in the low bits of a wider container, to be multiplied by this gain.
-    LowAligned(SampleFormat, f32),
+    /// 24 bits in the low three of four bytes.
+    LowAligned(SampleFormat),
+    /// 24 bits that belong in the high three of four bytes, but that some writers, such as hound,
+    /// put in the low three. The first negative sample tells which.
+    Unsettled(SampleFormat),
     Adpcm {
         decoder: Box<dyn AudioDecoder>,
         header_bytes: usize,
@@ -96,12 +100,20 @@ impl BlockDecoder {
 
     fn convert(&mut self, length: usize, interleaved: &mut Vec<f32>) {
         let (bytes, start) = (&self.bytes[..length], interleaved.len());
+        if let Coding::Unsettled(format) = self.layout.coding {
+            let mut words = bytes.chunks_exact(4).map(|b| word(b, format.big_endian));
+            if words.clone().any(|word| word >> 24 != 0) {
+                self.layout.coding = Coding::Pcm(format);
+            } else if words.any(|word| word >> 23 == 1 && word & 0xff != 0) {
+                self.layout.coding = Coding::LowAligned(format);
+            }
+        }
         match &mut self.layout.coding {
-            Coding::Pcm(format) => format.decode(bytes, interleaved),
-            Coding::LowAligned(format, gain) => {
+            Coding::Pcm(format) | Coding::Unsettled(format) => format.decode(bytes, interleaved),
+            Coding::LowAligned(format) => {
                 format.decode(bytes, interleaved);
                 // The bits above the sample may be padding and not its sign, so they wrap away.
-                let wrap = |x: &mut f32| *x = (*x * *gain + 1.0).rem_euclid(2.0) - 1.0;
+                let wrap = |x: &mut f32| *x = (*x * 256.0 + 1.0).rem_euclid(2.0) - 1.0;
                 interleaved[start..].iter_mut().for_each(wrap);
             }
             Coding::Adpcm { decoder, .. } => {

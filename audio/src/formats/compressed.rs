@@ -90,6 +90,10 @@ fn explain(fault: Fault) -> ErrorKind {
         }
         Fault::IoError(error) => ErrorKind::Io(error),
         Fault::Unsupported(what) if what.contains("no suitable format") => ErrorKind::Unrecognised,
+        Fault::Unsupported(what) if what.contains("aac too complex") => ErrorKind::Unsupported(
+            "holds HE-AAC or AAC in over two channels, which is not read; convert it to WAV with ffmpeg"
+                .into(),
+        ),
         Fault::Unsupported(what) => ErrorKind::Unsupported(format!(
             "cannot be read ({what}); convert it to WAV with ffmpeg"
         )),

@@ -47,6 +47,9 @@ pub(crate) fn open(mut source: Source) -> Result<Opened, ErrorKind> {
     match sniff::identify(&mut source)? {
         Content::Wav => wav::open(source),
         Content::Mp4 => mp4::open(source),
+        Content::Aiff { claimed_bytes: 8 } => Err(ErrorKind::Unsupported(
+            "is an AIFF file without lengths, as ffmpeg writes to a pipe; have it write WAV".into(),
+        )),
         // symphonia looks for chunks after the sound, and fails if the file ends first.
         Content::Aiff { claimed_bytes } if source.size() < Some(claimed_bytes) => {
             compressed::open(source.into_stream(), None)

@@ -182,6 +182,8 @@ struct Format {
     rate_hz: u32,
     block_bytes: usize,
     bits: usize,
+    /// Only in the extensible format.
+    valid_bits: usize,
 }
 
 impl Format {
@@ -198,6 +200,7 @@ impl Format {
             rate_hz: field(4, 4) as u32,
             block_bytes: field(12, 2) as usize,
             bits: field(14, 2) as usize,
+            valid_bits: field(18, 2) as usize,
         }
     }
 
@@ -222,7 +225,10 @@ impl Format {
         match (self.bits, bytes) {
             // arecord's S24_LE.
             (24, 4) if self.tag == PCM && !self.extensible => {
-                layout.coding = blocks::Coding::LowAligned(format, 256.0);
+                layout.coding = blocks::Coding::LowAligned(format);
+            }
+            (24 | 32, 4) if self.tag == PCM && self.extensible && self.valid_bits == 24 => {
+                layout.coding = blocks::Coding::Unsettled(format);
             }
             (bits @ 1.., _) if bits.div_ceil(8) != bytes && !self.extensible => {
                 return Err(self.inconsistent());

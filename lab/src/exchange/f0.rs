@@ -16,7 +16,7 @@ const MAX_SECONDS: f64 = 4.0 * 3600.0;
 /// A pitch track from a text file.
 ///
 /// A line holds F0 in Hz, or the time in seconds and then F0. With more columns, a header must name
-/// `time_s` and `f0_hz`. Zero, a negative value or a blank means unvoiced.
+/// `time_s` and `f0_hz`. Zero, a negative value or an empty cell means unvoiced.
 #[derive(Clone, Debug, PartialEq)]
 pub struct F0Track {
     /// In seconds and not in samples.
@@ -179,6 +179,7 @@ mod tests {
             ("", "no numbers"),
             ("0\n110,5\n", "line 2 has 2 values"),
             ("100\n1oo\n", "line 2: `1oo`"),
+            ("#N/A\n100\n", "line 1: `#N/A`"),
             ("100\n4.7\n", "line 2: an F0 of 4.7"),
             ("0 100\n10 100\n", "10000 ms apart"),
             ("0.02 100\n0.01 100\n", "line 2: times must rise"),

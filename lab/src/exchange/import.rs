@@ -24,13 +24,13 @@ pub struct ParameterFile {
 }
 
 impl ParameterFile {
-    /// Whether a file that starts with these 32 or more bytes is `.npy` or the CSV.
+    /// Whether a file is `.npy` or the CSV, from a `head` that reaches past its column names.
     pub fn recognises(head: &[u8]) -> bool {
-        let is_csv = |text: String| text.trim_start_matches('"').starts_with("time_s");
+        let is_csv = |text: String| text.to_lowercase().contains("f0_hz");
         head.starts_with(npy::MAGIC) || decode_text(head).is_ok_and(is_csv)
     }
 
-    /// Reads `.npy` or CSV that was measured in `band`.
+    /// Reads `.npy` or CSV that was measured in `band`. CSV columns are found by their names.
     ///
     /// # Errors
     /// If the columns or the values are not those of parameters.
@@ -38,26 +38,19 @@ impl ParameterFile {
         if bytes.starts_with(npy::MAGIC) {
             return Self::from_rows(band, &npy::parse(bytes)?);
         }
-        let (table, expected) = (Table::parse(bytes)?, column_names());
-        if table.names.is_empty()
-            || table
-                .names
-                .iter()
-                .zip(&expected)
-                .any(|(found, name)| found != name)
-        {
-            return Err(malformed(
-                "its header is not the one that `melwire analyze` writes",
-            ));
+        let (table, names) = (Table::parse(bytes)?, column_names());
+        let find = |wanted: &String| table.column(|name| name == wanted);
+        let columns: Vec<usize> = names.iter().map_while(find).collect();
+        // A lower order lacks only the last columns.
+        let rest = &names[columns.len()..];
+        if columns.len() <= C0_COLUMN || rest.iter().any(|name| find(name).is_some()) {
+            return Err(malformed(format!(
+                "its header lacks the column {}, which `melwire analyze` writes",
+                rest[0]
+            )));
         }
-        Self::from_rows(
-            band,
-            &table
-                .rows
-                .into_iter()
-                .map(|(_, row)| row)
-                .collect::<Vec<_>>(),
-        )
+        let pick = |(_, row): &(usize, Vec<f64>)| columns.iter().map(|at| row[*at]).collect();
+        Self::from_rows(band, &table.rows.iter().map(pick).collect::<Vec<_>>())
     }
 
     /// Reads SPTK's raw float streams. Without `voicing`, frames with a pitch are fully voiced.

@@ -5,6 +5,8 @@ use crate::Error;
 
 /// How other tools write that there is no value.
 const BLANKS: [&str; 5] = ["", "-", "na", "n/a", "--undefined--"];
+/// A spreadsheet's failed cells, which would otherwise pass for comments.
+const FAILED_CELLS: [&str; 6] = ["#DIV/0!", "#N/A", "#NAME?", "#NUM!", "#REF!", "#VALUE!"];
 
 /// Decodes UTF-8, or UTF-16 with a byte-order mark, and makes every line end a line feed.
 pub(crate) fn decode_text(bytes: &[u8]) -> Result<String, Error> {
@@ -49,7 +51,11 @@ impl Table {
             rows: Vec::new(),
         };
         for (number, line) in (1..).zip(text.lines()) {
-            let cells = split(line.split('#').next().unwrap_or_default().trim());
+            let (content, comment) = line.split_at(line.find('#').unwrap_or(line.len()));
+            if let Some(cell) = FAILED_CELLS.iter().find(|cell| comment.starts_with(**cell)) {
+                return Err(not_a_number(number, cell));
+            }
+            let cells = split(content.trim());
             if cells.iter().all(|cell| cell.is_empty()) {
                 continue;
             }
@@ -68,11 +74,7 @@ impl Table {
                 (Err(_), None) if parse_number(cells[0]).is_none_or(f64::is_nan) => {
                     table.names = cells.iter().map(|name| name.to_lowercase()).collect();
                 }
-                (Err(cell), _) => {
-                    return Err(malformed(format!(
-                        "line {number}: `{cell:.20}` is not a number"
-                    )));
-                }
+                (Err(cell), _) => return Err(not_a_number(number, cell)),
             }
         }
         let width = table
@@ -90,6 +92,10 @@ impl Table {
     pub(super) fn column(&self, is_wanted: impl Fn(&str) -> bool) -> Option<usize> {
         self.names.iter().position(|name| is_wanted(name))
     }
+}
+
+fn not_a_number(line: usize, cell: &str) -> Error {
+    malformed(format!("line {line}: `{cell:.20}` is not a number"))
 }
 
 fn split(line: &str) -> Vec<&str> {

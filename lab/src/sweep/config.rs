@@ -58,6 +58,9 @@ pub(super) struct Metric {
 
 impl Config {
     pub(super) fn parse(text: &str) -> Result<Self, Error> {
+        if text.trim().is_empty() {
+            return Err(Error::Malformed("is empty".into()));
+        }
         let explain = |error: toml::de::Error| {
             let before = error
                 .span()
