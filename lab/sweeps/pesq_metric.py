@@ -5,8 +5,8 @@ PESQ is not part of Melwire. Read its licence, then `pip install pesq soundfile`
 
 import sys
 
-import soundfile  # type: ignore[import-untyped]
-from pesq import pesq  # type: ignore[import-untyped]
+import soundfile
+from pesq import pesq
 
 
 def main() -> None:

@@ -84,7 +84,7 @@ def print_rates(rows: list[Row]) -> None:
     for coding in ("coding=fixed", "coding=entropy"):
         (imai,) = select("imai", coding, "step=0.25")
         curves = [select(method, coding, f"order={order}") for method, order in baselines]
-        for metric in ("estoi", "mcd_db"):
+        for metric in filter(imai.get, ("pesq", "estoi", "mcd_db")):
             start = [coding, f"{float(imai['bitrate']):.0f}", metric]
             table.append(start + [share(imai, curve, metric) for curve in curves])
     names = [f"{method} order={order}" for method, order in baselines]
@@ -105,7 +105,7 @@ def main() -> None:
     args.out.mkdir(parents=True, exist_ok=True)
     quality = {"pesq": 2, "estoi": 3, "mcd_db": 2}
 
-    print_rates(sweep(args, "rates", args.speech))
+    print_rates(sweep(args, "rates", args.speech, pesq=True))
     print_summary(
         "Order 11 against order 25",
         sweep(args, "order", args.speech, pesq=True),
