@@ -2,6 +2,9 @@
 //!
 //! Samples are `f32` with full scale at ±1, and no level is changed on the way in or out.
 //!
+//! A decoder's panic on a damaged file is returned as an error. To keep it from being printed, the
+//! first use of a decoder wraps the process's panic hook; every other panic passes through.
+//!
 //! ```
 //! use melwire_audio::{read_mono, write_wav};
 //!

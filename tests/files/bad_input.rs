@@ -65,6 +65,21 @@ fn absurd_wav_headers_are_refused_in_little_memory() {
 }
 
 #[test]
+fn damage_that_overflows_a_decoder_is_no_panic() {
+    let shell = Shell::new();
+    shell.run("ffmpeg -v error -i in.wav -fflags +bitexact a.aiff; sox in.wav -e ms-adpcm a.wav");
+    for channels in [[0xf1, 0x01], [0x80, 0x00]] {
+        shell.patch("a.aiff", "bad", 20, &channels);
+        shell.refuses("melwire encode bad out.mw", "bad: ");
+    }
+    // Each of these codes triples the step size.
+    shell.patch("a.wav", "bad", 120, &[0x88; 100]);
+    let (_, warnings) = shell.run("melwire resynth bad out.wav --method original");
+    assert!(warnings.lines().all(|line| line.starts_with("warning: ")));
+    assert_eq!(shell.sound("out.wav")[500..], shell.sound("a.wav")[500..]);
+}
+
+#[test]
 fn each_kind_of_wrong_mw_file_has_its_own_message() {
     let shell = Shell::new();
     shell.run("melwire encode in.wav a.mw; head -c 9 a.mw > short; touch empty; tail -c +45 in.wav > bare; c2enc 1200 bare a.c2");

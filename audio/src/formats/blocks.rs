@@ -7,6 +7,7 @@ use symphonia::core::packet::Packet;
 use symphonia::core::units::{Duration, Timestamp};
 
 use super::Decode;
+use super::guard::guarded;
 use crate::pcm::word;
 use crate::{ErrorKind, SampleFormat, Source, Warning};
 
@@ -120,7 +121,8 @@ impl BlockDecoder {
                 let samples = self.layout.block_samples;
                 for block in bytes.chunks_exact(self.layout.block_bytes) {
                     let duration = Duration::new(samples as u64);
-                    match decoder.decode(&Packet::new(0, Timestamp::ZERO, duration, block)) {
+                    let packet = Packet::new(0, Timestamp::ZERO, duration, block);
+                    match guarded(|| decoder.decode(&packet)) {
                         Ok(sound) => sound.copy_to_vec_interleaved(&mut self.block),
                         Err(_) => {
                             self.damaged_blocks += 1;

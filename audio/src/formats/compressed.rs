@@ -10,6 +10,7 @@ use symphonia::core::formats::probe::Hint;
 use symphonia::core::formats::{FormatReader, TrackType};
 use symphonia::core::io::MediaSourceStream;
 
+use super::guard::guarded;
 use super::{Decode, Info, Opened};
 use crate::{ErrorKind, Source, Warning};
 
@@ -21,9 +22,10 @@ const MAX_PACKET_SAMPLES: u64 = 1 << 16;
 /// With a `lead_in` in seconds, that and the padding beyond the claimed length are cut off.
 pub(super) fn open(source: Source, lead_in: Option<f64>) -> Result<Opened, ErrorKind> {
     let stream = MediaSourceStream::new(source.into_media(), Default::default());
-    let container = symphonia::default::get_probe()
-        .probe(&Hint::new(), stream, Default::default(), Default::default())
-        .map_err(explain)?;
+    let probe = symphonia::default::get_probe();
+    let container =
+        guarded(|| probe.probe(&Hint::new(), stream, Default::default(), Default::default()))
+            .map_err(explain)?;
     let (track_id, codec) = select_track(&*container)?;
     let track = container.tracks().iter().find(|track| track.id == track_id);
     // Without an encoder's tag, the length of an MPEG stream is a guess from its first frames.
@@ -79,7 +81,7 @@ fn select_track(container: &dyn FormatReader) -> Result<(u32, Box<dyn AudioDecod
         return Err(ErrorKind::Unsupported(why.into()));
     }
     let codecs = symphonia::default::get_codecs();
-    let codec = codecs.make_audio_decoder(parameters, &AudioDecoderOptions::default());
+    let codec = guarded(|| codecs.make_audio_decoder(parameters, &AudioDecoderOptions::default()));
     Ok((id, codec.map_err(explain)?))
 }
 
@@ -143,7 +145,7 @@ impl Compressed {
     }
 
     fn decode_packet(&mut self) -> Result<(), ErrorKind> {
-        let packet = match self.container.next_packet() {
+        let packet = match guarded(|| self.container.next_packet()) {
             Ok(Some(packet)) if packet.track_id == self.track_id => packet,
             Ok(Some(_)) => return Ok(()),
             Err(Fault::ResetRequired) => {
@@ -159,7 +161,7 @@ impl Compressed {
                 return Ok(());
             }
         };
-        let Ok(sound) = self.codec.decode(&packet) else {
+        let Ok(sound) = guarded(|| self.codec.decode(&packet)) else {
             self.damaged_packets += 1;
             let samples = packet.dur.get().min(MAX_PACKET_SAMPLES);
             let channels = self.layout.map_or(0, |(_, channels)| channels);

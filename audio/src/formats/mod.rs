@@ -2,6 +2,7 @@
 
 mod blocks;
 mod compressed;
+mod guard;
 mod mp4;
 mod sniff;
 pub(crate) mod wav;
