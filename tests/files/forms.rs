@@ -195,6 +195,38 @@ fn the_lowest_rate_is_read_as_sox_reads_it() {
 }
 
 #[test]
+fn damage_in_the_middle_is_told_and_the_rest_keeps_its_time() {
+    let shell = Shell::new();
+    for format in ["flac", "ogg -page_duration 300000"] {
+        shell.run(&format!(
+            "{FFMPEG} -fflags +bitexact -metadata_header_padding 0 -f {format} form"
+        ));
+        shell.patch("form", "bad", shell.read("form").len() * 2 / 3, &[0x55; 20]);
+        shell.warns(
+            &format!("melwire resynth bad bad.wav --method original # {format}"),
+            "bad: has damaged packets",
+        );
+        let (heard, whole) = (shell.sound("bad.wav"), shell.sound("form"));
+        assert_eq!(heard.len(), SAMPLES, "{format}");
+        assert!(
+            snr_db(&whole[19_000..], &heard[19_000..]) > 40.0,
+            "{format}"
+        );
+    }
+}
+
+#[test]
+fn the_loss_of_the_last_bytes_is_noticed() {
+    let shell = Shell::new();
+    for format in ["wav", "flac", "aiff", "ogg", "ipod -movflags faststart"] {
+        shell.run(&format!(
+            "{FFMPEG} -f {format} form; head -c -10 form > cut"
+        ));
+        shell.warns(&format!("melwire info cut # {format}"), "cut: is cut off");
+    }
+}
+
+#[test]
 fn a_cut_off_file_gives_what_it_holds_with_a_warning() {
     let shell = Shell::new();
     for format in [

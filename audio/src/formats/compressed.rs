@@ -9,6 +9,7 @@ use symphonia::core::errors::Error as Fault;
 use symphonia::core::formats::probe::Hint;
 use symphonia::core::formats::{FormatReader, TrackType};
 use symphonia::core::io::MediaSourceStream;
+use symphonia::core::packet::Packet;
 
 use super::guard::guarded;
 use super::{Decode, Info, Opened};
@@ -16,8 +17,10 @@ use crate::{ErrorKind, Source, Warning};
 
 /// Headers of lossy formats count the codec's padding loosely, so less than this is no cut.
 const LENGTH_SLACK_SAMPLES: u64 = 4096;
-/// Caps the silence that stands in for a packet, whose duration may be damaged too.
-const MAX_PACKET_SAMPLES: u64 = 1 << 16;
+/// Caps the silence that stands in for packets, whose times may be damaged too.
+const MAX_SILENCE_SAMPLES: u64 = 1 << 18;
+/// The times in an Ogg file may be off by part of a long Vorbis block without any loss.
+const OGG_JITTER_SAMPLES: u64 = 1024;
 
 /// With a `lead_in` in seconds, that and the padding beyond the claimed length are cut off.
 pub(super) fn open(source: Source, lead_in: Option<f64>) -> Result<Opened, ErrorKind> {
@@ -29,7 +32,8 @@ pub(super) fn open(source: Source, lead_in: Option<f64>) -> Result<Opened, Error
     let (track_id, codec) = select_track(&*container)?;
     let track = container.tracks().iter().find(|track| track.id == track_id);
     // Without an encoder's tag, the length of an MPEG stream is a guess from its first frames.
-    let is_mpeg = ["mp3", "aac"].contains(&container.format_info().short_name);
+    let format = container.format_info().short_name;
+    let is_mpeg = ["mp3", "aac"].contains(&format);
     let track = track.filter(|track| !is_mpeg || track.delay.is_some());
     let claimed_samples = track
         .and_then(|track| track.num_frames)
@@ -42,6 +46,11 @@ pub(super) fn open(source: Source, lead_in: Option<f64>) -> Result<Opened, Error
         claimed_samples,
         samples: 0,
         lead_in,
+        gaps: match format {
+            "flac" => Some(Gaps::beyond(0)),
+            "ogg" => Some(Gaps::beyond(OGG_JITTER_SAMPLES)),
+            _ => None,
+        },
         first: Vec::new(),
         packet: Vec::new(),
         ended: false,
@@ -59,7 +68,7 @@ pub(super) fn open(source: Source, lead_in: Option<f64>) -> Result<Opened, Error
     let info = Info {
         format: format!(
             "{}, {}",
-            decoder.container.format_info().short_name.to_uppercase(),
+            format.to_uppercase(),
             decoder.codec.codec_info().long_name
         ),
         sample_rate_hz,
@@ -105,6 +114,33 @@ fn explain(fault: Fault) -> ErrorKind {
     }
 }
 
+/// Packets that fail their checksum are dropped without a word, and show only in the times: in
+/// FLAC at once, and in Ogg a page later.
+struct Gaps {
+    jitter_samples: u64,
+    /// When the next packet should start.
+    due: Option<i64>,
+}
+
+impl Gaps {
+    fn beyond(jitter_samples: u64) -> Self {
+        Self {
+            jitter_samples,
+            due: None,
+        }
+    }
+
+    /// The samples that are missing before `packet`, if any are.
+    fn before(&mut self, packet: &Packet) -> Option<u64> {
+        let start = packet.pts.get();
+        let end = start.saturating_add_unsigned(packet.block_dur().get());
+        let missing = start.saturating_sub(self.due.replace(end)?);
+        u64::try_from(missing)
+            .ok()
+            .filter(|missing| *missing > self.jitter_samples)
+    }
+}
+
 struct Compressed {
     container: Box<dyn FormatReader>,
     codec: Box<dyn AudioDecoder>,
@@ -115,6 +151,7 @@ struct Compressed {
     /// Decoded so far, in each channel.
     samples: u64,
     lead_in: Option<f64>,
+    gaps: Option<Gaps>,
     /// Sound that was decoded to learn the layout.
     first: Vec<f32>,
     packet: Vec<f32>,
@@ -139,7 +176,8 @@ impl Compressed {
     }
 
     fn end(&mut self, abruptly: bool) {
-        let short = |claimed| self.samples + LENGTH_SLACK_SAMPLES < claimed;
+        let slack = if abruptly { 0 } else { LENGTH_SLACK_SAMPLES };
+        let short = |claimed| self.samples + slack < claimed;
         self.cut_off = self.claimed_samples.map_or(abruptly, short);
         self.ended = true;
     }
@@ -151,6 +189,7 @@ impl Compressed {
             Err(Fault::ResetRequired) => {
                 // The next stream of a chained Ogg file.
                 (self.track_id, self.codec) = select_track(&*self.container)?;
+                self.gaps.iter_mut().for_each(|gaps| gaps.due = None);
                 return Ok(());
             }
             Err(Fault::IoError(error)) if error.kind() != io::ErrorKind::UnexpectedEof => {
@@ -161,11 +200,11 @@ impl Compressed {
                 return Ok(());
             }
         };
+        if let Some(missing) = self.gaps.as_mut().and_then(|gaps| gaps.before(&packet)) {
+            self.stand_in(missing);
+        }
         let Ok(sound) = guarded(|| self.codec.decode(&packet)) else {
-            self.damaged_packets += 1;
-            let samples = packet.dur.get().min(MAX_PACKET_SAMPLES);
-            let channels = self.layout.map_or(0, |(_, channels)| channels);
-            self.packet.resize(samples as usize * channels, 0.0);
+            self.stand_in(packet.dur.get());
             return Ok(());
         };
         let layout = (sound.spec().rate(), sound.spec().channels().count());
@@ -173,8 +212,18 @@ impl Compressed {
             let why = "changes its sample rate or channels midway; convert it to WAV with ffmpeg";
             return Err(ErrorKind::Unsupported(why.into()));
         }
-        sound.copy_to_vec_interleaved(&mut self.packet);
+        let start = self.packet.len();
+        self.packet.resize(start + sound.samples_interleaved(), 0.0);
+        sound.copy_to_slice_interleaved(&mut self.packet[start..]);
         Ok(())
+    }
+
+    /// Puts silence in the place of damage.
+    fn stand_in(&mut self, samples: u64) {
+        self.damaged_packets += 1;
+        let channels = self.layout.map_or(0, |(_, channels)| channels);
+        let added = samples.min(MAX_SILENCE_SAMPLES) as usize * channels;
+        self.packet.resize(self.packet.len() + added, 0.0);
     }
 }
 
