@@ -98,7 +98,10 @@ impl SampleFormat {
     /// Appends `samples` as bytes. Integers are rounded, and clip at full scale.
     pub(crate) fn encode(self, samples: &[f32], bytes: &mut Vec<u8>) {
         if self == Self::S16LE {
-            return bytes.extend(samples.iter().flat_map(|x| to_i16(*x).to_le_bytes()));
+            let start = bytes.len();
+            bytes.resize(start + 2 * samples.len(), 0);
+            let pairs = bytes[start..].as_chunks_mut().0.iter_mut().zip(samples);
+            return pairs.for_each(|(pair, x)| *pair = to_i16(*x).to_le_bytes());
         }
         let shift = 64 - 8 * self.bytes;
         for &sample in samples {
@@ -142,9 +145,14 @@ pub(crate) fn word(bytes: &[u8], big_endian: bool) -> u64 {
     }
 }
 
-/// Rounds by adding a half, which unlike `round` needs no library call on plain x86-64.
+/// `(sample * 32768).round() as i16`, in steps that vectorise as those two do not.
 fn to_i16(sample: f32) -> i16 {
-    (sample * FULL_SCALE_16 + 0.5_f32.copysign(sample)) as i16
+    /// A sum with this has no fraction, and holds the other term in its lowest bits.
+    const ROUNDER: f32 = (3 << 22) as f32;
+    let scaled = if sample.is_nan() { 0.0 } else { sample } * FULL_SCALE_16;
+    // Setting the last bit moves a tie away from zero, and no other value across one.
+    let untied = f32::from_bits(scaled.clamp(-32768.0, 32767.0).to_bits() | 1);
+    (untied + ROUNDER).to_bits() as i16
 }
 
 // ITU-T G.711: a sign, three bits of segment and four of mantissa, here at 16-bit scale.
@@ -204,6 +212,15 @@ mod tests {
                 assert!((sent - got).abs() < step, "{name}: {sent} became {got}");
             }
             assert!(back[6] > 0.97 && back[7] < -0.97, "{name}");
+        }
+    }
+
+    #[test]
+    fn sixteen_bits_are_rounded_as_the_standard_library_does() {
+        let halves = (-66_000..66_000).map(|n| n as f32 / 65536.0);
+        let near = halves.flat_map(|x| [x.next_down(), x, x.next_up()]);
+        for x in near.chain([f32::NAN, f32::INFINITY, f32::MIN]) {
+            assert_eq!(to_i16(x), (x * FULL_SCALE_16).round() as i16, "{x}");
         }
     }
 

@@ -99,10 +99,15 @@ impl Filter {
         let ratio = f64::from(to_hz) / f64::from(from_hz);
         let narrowing = ratio.min(1.0);
         let taps = ((TAPS / narrowing).round() as usize).next_multiple_of(8);
+        // At a whole ratio every output lies on an input sample, so one phase does all the work.
+        let interpolation = match from_hz.is_multiple_of(to_hz) {
+            true => SincInterpolationType::Nearest,
+            false => SincInterpolationType::Linear,
+        };
         let parameters = SincInterpolationParameters::new(taps, WindowFunction::Blackman)
             .f_cutoff(CUTOFF)
             .oversampling_factor((PHASES * narrowing).ceil() as usize)
-            .interpolation(SincInterpolationType::Linear);
+            .interpolation(interpolation);
         let chunk_samples = (from_hz / CHUNKS_PER_SECOND) as usize;
         let sinc = Async::new_sinc(ratio, 1.0, &parameters, chunk_samples, 1, FixedAsync::Input)
             .expect("the rates are within the limits");
