@@ -55,12 +55,21 @@ impl Corpus {
         })
     }
 
-    /// Keeps at most `count` files, evenly spread.
+    /// Keeps at most `count` files, evenly spread, and sound in preference to what lies beside it.
     #[must_use]
     pub fn limited(mut self, count: usize) -> Self {
-        self.files = spread(self.files.len(), count)
-            .map(|index| self.files[index].clone())
-            .collect();
+        let chosen: Vec<usize> = spread(self.files.len(), count).collect();
+        let mut free = 0;
+        let pick = |(&index, &next): (&usize, &usize)| {
+            let mut nearby = (index..next).chain((free..index).rev());
+            let found = nearby.find(|other| is_sound(&self.files[*other]));
+            free = found.unwrap_or(index) + 1;
+            self.files[free - 1].clone()
+        };
+        if chosen.len() < self.files.len() {
+            let ends = [chosen.get(1..).unwrap_or_default(), &[self.files.len()]].concat();
+            self.files = chosen.iter().zip(&ends).map(pick).collect();
+        }
         self
     }
 
@@ -107,6 +116,11 @@ impl Corpus {
             self.root.display()
         ))
     }
+}
+
+/// Whether a file starts as sound does.
+pub(crate) fn is_sound(file: &Path) -> bool {
+    Source::open(file).and_then(Reader::native).is_ok()
 }
 
 /// At most `count` indices below `length`, evenly spread.

@@ -183,6 +183,21 @@ fn names_stay_text_and_unreadable_files_are_reported() {
 }
 
 #[test]
+fn a_limit_passes_over_the_transcripts_beside_the_speech() {
+    let shell = Shell::new();
+    shell.write("a.toml", "examples = 0\n[[method]]\nname = 'original'\n");
+    shell.quietly(
+        "mkdir speech; for n in 1 2 3; do cp in.wav speech/$n.wav; echo a > speech/$n.txt; done",
+    );
+    for limit in 1..=3 {
+        shell.quietly(&format!(
+            "melwire sweep speech --out out --config a.toml --limit {limit}"
+        ));
+        assert_eq!(rows(&shell, "out/results.csv").len(), limit);
+    }
+}
+
+#[test]
 fn a_wrong_sweep_is_refused_with_the_place_and_the_cause() {
     let shell = with_speech();
     for (config, words) in [

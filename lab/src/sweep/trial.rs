@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use rayon::prelude::*;
 
 use super::{Plan, Sweep};
-use crate::corpus::spread;
+use crate::corpus::{is_sound, spread};
 use crate::dsp::Pitch;
 use crate::method::Loss;
 use crate::metrics::{Reference, voicing_errors};
@@ -87,13 +87,7 @@ impl Sweep {
         let files: Vec<&PathBuf> = corpus.files.iter().filter(is_speech).collect();
         let step = || progress(files.len() * self.plans.len());
 
-        // Examples are chosen among the files that start as sound does.
-        let opens = |file: &&&PathBuf| {
-            melwire_audio::Source::open(file)
-                .and_then(melwire_audio::Reader::native)
-                .is_ok()
-        };
-        let sound: Vec<_> = files.iter().filter(opens).collect();
+        let sound: Vec<_> = files.iter().filter(|file| is_sound(file)).collect();
         let examples: HashSet<_> = spread(sound.len(), self.config.examples)
             .map(|index| sound[index])
             .collect();
