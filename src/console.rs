@@ -21,6 +21,13 @@ pub fn warn(message: impl Display) {
     say("warning", message);
 }
 
+/// Says that a file of frames ends early.
+pub fn warn_cut_off(name: &str) {
+    warn(format_args!(
+        "{name}: is cut off; using the frames that it holds"
+    ));
+}
+
 /// Says why a command failed, unless only because its reader has gone.
 pub fn report_failure(error: &anyhow::Error) -> ExitCode {
     if error.chain().any(is_closed_pipe) {

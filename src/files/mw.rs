@@ -61,9 +61,7 @@ impl FrameReader {
         drop(progress);
         let end = parser.finish();
         if end.cut_off {
-            console::warn(format_args!(
-                "{name}: is cut off; using the frames that it holds"
-            ));
+            console::warn_cut_off(&name);
         }
         if end.extra_bytes > 0 {
             console::warn(format_args!(

@@ -61,13 +61,13 @@ pub fn create_binary(path: &Path, input: &Path) -> anyhow::Result<Output> {
     Ok(output)
 }
 
-/// Refuses outputs that would overwrite each other.
+/// Refuses files that would overwrite each other.
 pub fn refuse_repeats<'a>(paths: impl IntoIterator<Item = &'a PathBuf>) -> anyhow::Result<()> {
     let mut seen = HashSet::new();
     for path in paths {
         ensure!(
             seen.insert(std::path::absolute(path)?),
-            "{}: is named as two outputs",
+            "{}: is named twice; give each file its own name",
             path.display()
         );
     }

@@ -133,7 +133,7 @@ fn wrong_arguments_are_answered_with_the_right_ones() {
         ("thin wide.mw a.mw --bitrate 800", "choose from 1200"),
         ("thin wide.mw a.mw --bitrate 3200", "cannot raise"),
         ("decode wide.mw a.mp3", "only WAV"),
-        ("analyze in.wav --csv a --npy ./a", "two outputs"),
+        ("analyze in.wav --csv a --npy ./a", "named twice"),
         ("resynth in.wav a.wav --method melp", "choose from codec"),
         ("resynth in.wav a.wav --method imai --set step", "KEY=VALUE"),
         (

@@ -1,12 +1,13 @@
-use std::io::Read;
-use std::path::{Path, PathBuf};
+mod input;
 
-use anyhow::{Context, ensure};
-use melwire_audio::Source;
-use melwire_lab::{F0Track, Method, MfccFile, ParameterFile, Speech};
+use std::path::PathBuf;
+
+use anyhow::ensure;
+use melwire_lab::{F0Track, Method, Speech};
 
 use crate::console;
 use crate::options::{self, BandOption, SoundIn, SoundOut};
+use input::Input;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -15,9 +16,6 @@ Examples:
   melwire resynth talk.mfc heard.wav --method mfcc-hilbert --f0 talk.f0
 
 Give --wide for parameters and MFCCs that were measured at 16 kHz.";
-
-/// Reaches past the column names of a CSV file, even in UTF-16 and under a title.
-const HEAD_BYTES: usize = 1024;
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -54,84 +52,15 @@ fn parse_setting(text: &str) -> Result<(String, String), &'static str> {
     Ok((key.trim().into(), value.trim().into()))
 }
 
-#[derive(PartialEq)]
-enum Content {
-    Sound,
-    Mfccs,
-    Parameters,
-    Sptk,
-}
-
 impl Resynth {
     pub fn run(self) -> anyhow::Result<()> {
         let band = self.band.band();
-        let mut source = options::open(&self.input)?;
-        let name = source.name().to_owned();
-        let content = self.identify(&source.peek(HEAD_BYTES).context(name.clone())?);
-        let method_name = self
-            .method
-            .as_deref()
-            .unwrap_or(if content == Content::Mfccs {
-                "mfcc-pulse"
-            } else {
-                "vocoder"
-            });
-        let settings: Vec<(&str, &str)> = self
-            .settings
-            .iter()
-            .map(|(key, value)| (&**key, &**value))
-            .collect();
-        let method = Method::new(method_name, band, &settings)?;
-        ensure!(
-            self.f0.is_none() || content == Content::Mfccs,
-            "--f0 is for replaying an HTK file of MFCCs"
-        );
         options::refuse_repeats([&self.output].into_iter().chain(&self.bits).chain(&self.f0))?;
-        let bits_output = self
-            .bits
-            .as_ref()
-            .map(|path| options::create_binary(path, &self.input))
-            .transpose()?;
+        let create_bits = |path: &PathBuf| options::create_binary(path, &self.input);
+        let bits_output = self.bits.as_ref().map(create_bits).transpose()?;
+        let input = Input::read(&self.input, band, &self.sound_in)?;
 
-        let (speech, bitstream) = match content {
-            Content::Sound => {
-                let samples =
-                    options::read_all(self.sound_in.reader(source, band.sample_rate_hz())?)?;
-                let result =
-                    console::with_spinner("working", || method.run(&Speech::new(band, samples)))?;
-                (result.speech, result.bitstream)
-            }
-            Content::Mfccs => {
-                let mfccs = MfccFile::parse(&read_bytes(source)?).context(name.clone())?;
-                if mfccs.is_cut_off() {
-                    console::warn(format_args!(
-                        "{name}: is cut off; using the frames that it holds"
-                    ));
-                }
-                let f0 = self
-                    .f0
-                    .as_ref()
-                    .map(|path| F0Track::open(path, self.f0_period_ms))
-                    .transpose()?;
-                (
-                    console::with_spinner("working", || method.replay(&mfccs, f0.as_ref()))?,
-                    None,
-                )
-            }
-            Content::Parameters | Content::Sptk => {
-                ensure!(
-                    method_name == "vocoder",
-                    "{name}: parameters are spoken by --method vocoder"
-                );
-                let bytes = read_bytes(source)?;
-                let parameters = match content {
-                    Content::Sptk => self.read_sptk(&bytes)?,
-                    _ => ParameterFile::parse(band, &bytes),
-                };
-                (parameters.context(name)?.synthesize(), None)
-            }
-        };
-
+        let (speech, bitstream) = console::with_spinner("working", || self.speak(&input))?;
         ensure!(
             bits_output.is_none() || bitstream.is_some(),
             "--bits needs a method that makes a bitstream"
@@ -148,47 +77,34 @@ impl Resynth {
         sink.finish()
     }
 
-    /// SPTK's streams have no header, so only they go by their name.
-    fn identify(&self, head: &[u8]) -> Content {
-        if self.sound_in.is_raw() {
-            Content::Sound
-        } else if self
-            .input
-            .extension()
-            .is_some_and(|extension| extension == "mcep")
-        {
-            Content::Sptk
-        } else if ParameterFile::recognises(head) {
-            Content::Parameters
-        } else if MfccFile::recognises(head) {
-            Content::Mfccs
-        } else {
-            Content::Sound
+    /// The speech, and the bitstream if the method makes one.
+    fn speak(&self, input: &Input) -> anyhow::Result<(Speech, Option<Vec<u8>>)> {
+        let is_mfccs = matches!(input, Input::Mfccs(_));
+        let default = if is_mfccs { "mfcc-pulse" } else { "vocoder" };
+        let name = self.method.as_deref().unwrap_or(default);
+        let settings = self.settings.iter().map(|(key, value)| (&**key, &**value));
+        let method = Method::new(name, self.band.band(), &settings.collect::<Vec<_>>())?;
+        ensure!(
+            self.f0.is_none() || is_mfccs,
+            "--f0 is for replaying an HTK file of MFCCs"
+        );
+        match input {
+            Input::Sound(speech) => {
+                let result = method.run(speech)?;
+                Ok((result.speech, result.bitstream))
+            }
+            Input::Mfccs(mfccs) => {
+                let open = |path| F0Track::open(path, self.f0_period_ms);
+                let f0 = self.f0.as_ref().map(open).transpose()?;
+                Ok((method.replay(mfccs, f0.as_ref())?, None))
+            }
+            Input::Parameters(parameters) => {
+                ensure!(
+                    name == "vocoder",
+                    "parameters are spoken by --method vocoder"
+                );
+                Ok((parameters.synthesize(), None))
+            }
         }
     }
-
-    /// The outer error is from reading the streams beside the mel-cepstrum.
-    fn read_sptk(
-        &self,
-        mel_cepstrum: &[u8],
-    ) -> anyhow::Result<Result<ParameterFile, melwire_lab::Error>> {
-        let read = |path: &Path| read_bytes(Source::open(path)?);
-        let pitch = read(&self.input.with_extension("pitch"))?;
-        let voicing = Some(self.input.with_extension("voicing")).filter(|path| path.exists());
-        let voicing = voicing.as_deref().map(read).transpose()?;
-        Ok(ParameterFile::from_sptk(
-            self.band.band(),
-            mel_cepstrum,
-            &pitch,
-            voicing.as_deref(),
-        ))
-    }
-}
-
-fn read_bytes(mut source: Source) -> anyhow::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    source
-        .read_to_end(&mut bytes)
-        .with_context(|| source.name().to_owned())?;
-    Ok(bytes)
 }
