@@ -4,10 +4,12 @@
 
 mod bad_input;
 mod coding;
+mod documents;
 mod exchange;
 mod forms;
 mod fuzz;
 mod lab;
 mod outputs;
+mod promises;
 mod shell;
 mod sweep;
