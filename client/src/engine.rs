@@ -84,7 +84,7 @@ impl Engine {
                 Ok(News::Response(response, arrived)) => self.session.receive(&response, arrived),
                 Ok(News::Disconnected(cause)) => {
                     self.requests = None;
-                    self.session.disconnect(cause);
+                    self.session.disconnect(cause, Instant::now());
                 }
                 Ok(News::Rejoined(requests, at)) => {
                     self.requests = Some(requests);

@@ -60,8 +60,8 @@ pub struct Stats {
 pub struct CallerStats {
     /// Safe to print.
     pub name: String,
-    /// Whether they send wideband.
-    pub wide: bool,
+    /// The sample rate of their band: 8000 or 16000.
+    pub sample_rate_hz: u32,
     /// Whether their speech is being played.
     pub speaking: bool,
     /// The bitrate of their last packet, or zero.

@@ -30,6 +30,7 @@ FRAME_S = 0.04
 PACKET_FRAMES = 2
 CHUNK_BYTES = 32_000
 LISTEN_AFTER_S = 1.0
+SPOKEN = (pb.Packet.KIND_SPEECH, pb.Packet.KIND_LAST)
 
 
 class Melwire:
@@ -40,7 +41,9 @@ class Melwire:
         if parts.scheme not in ("http", "https", "melwire") or not parts.hostname:
             raise ValueError("give an invite, or a URL such as http://127.0.0.1:7878/echo")
         port = parts.port or (443 if parts.scheme == "https" else 7878)
-        self.channel = open_channel(parts.scheme, parts.hostname, port, parts.fragment)
+        host = parts.hostname
+        self.target = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+        self.channel = open_channel(parts.scheme, self.target, (host, port), parts.fragment)
         self.room = parts.path.strip("/")
         self.band = pb.BAND_WIDE if wide else pb.BAND_NARROW
         self.rate_hz = 16_000 if wide else 8000
@@ -56,20 +59,19 @@ class Melwire:
         responses = services.CodecStub(self.channel).Encode(requests, metadata=self.metadata)
         return [frame for r in responses for frame in split(r.data, r.frame_bytes)]
 
-    def decode(self, frames: Iterable[bytes | None], band: int | None = None) -> bytes:
+    def decode(self, frames: Iterable[bytes | None], band: int, model: int = 0) -> bytes:
         """Turns frames into 16-bit samples. None stands for a lost frame."""
-        band = self.band if band is None else band
         requests = (
-            pb.DecodeRequest(band=band, frame_bytes=len(frame), data=frame)
+            pb.DecodeRequest(band=band, model=model, frame_bytes=len(frame), data=frame)
             if frame
-            else pb.DecodeRequest(band=band, lost=1)
+            else pb.DecodeRequest(band=band, model=model, lost=1)
             for frame in frames
         )
         responses = services.CodecStub(self.channel).Decode(requests, metadata=self.metadata)
         return b"".join(response.pcm for response in responses)
 
-    def join(self, name: str, frames: list[bytes]) -> tuple[int, list[bytes]]:
-        """Speaks in the room, and gives the band and the frames of whoever else spoke most."""
+    def join(self, name: str, frames: list[bytes]) -> tuple[Any, list[bytes]]:
+        """Speaks in the room, and gives the other caller who spoke most, with their frames."""
         metadata = [*self.metadata, ("melwire-room", self.room)]
         call = services.RoomsStub(self.channel).Call(self.speak(name, frames), metadata=metadata)
         callers: dict[int, Any] = {}
@@ -79,15 +81,15 @@ class Melwire:
                 callers[caller.id] = caller
                 print(f"{caller.name!r} is here", file=sys.stderr)
             for packet in response.packets:
-                if packet.kind != pb.Packet.KIND_NOISE and packet.caller in callers:
+                if packet.kind in SPOKEN and packet.caller in callers:
                     speech = heard.setdefault(packet.caller, [])
                     speech.extend(split(packet.data, packet.frame_bytes))
             for gone in response.left:
                 print(f"{callers[gone].name!r} left", file=sys.stderr)
         if not heard:
-            return self.band, []
+            return pb.Caller(band=self.band), []
         speaker = max(heard, key=lambda caller: len(heard[caller]))
-        return callers[speaker].band, heard[speaker]
+        return callers[speaker], heard[speaker]
 
     def speak(self, name: str, frames: list[bytes]) -> Iterator[Any]:
         """The requests of a call. Speech must be sent in real time; the end hangs up."""
@@ -106,16 +108,16 @@ class Melwire:
         time.sleep(LISTEN_AFTER_S)
 
 
-def open_channel(scheme: str, host: str, port: int, fingerprint: str) -> Any:
+def open_channel(scheme: str, target: str, address: tuple[str, int], fingerprint: str) -> Any:
     """Opens a channel with the trust that the scheme asks for."""
-    target = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
     if scheme == "http":
         return grpc.insecure_channel(target)
     if scheme == "https":
         return grpc.secure_channel(target, grpc.ssl_channel_credentials())
     # grpcio cannot pin, so fetch the self-signed certificate, check it, and trust it alone.
-    certificate = ssl.get_server_certificate((host, port), timeout=20)
-    if hashlib.sha256(ssl.PEM_cert_to_DER_cert(certificate)).hexdigest() != fingerprint.lower():
+    certificate = ssl.get_server_certificate(address, timeout=20)
+    digest = hashlib.sha256(ssl.PEM_cert_to_DER_cert(certificate)).hexdigest()
+    if digest != fingerprint.replace(":", "").lower():
         raise ValueError("the server's certificate does not have the invite's fingerprint")
     credentials = grpc.ssl_channel_credentials(certificate.encode())
     return grpc.secure_channel(target, credentials, [("grpc.ssl_target_name_override", "melwire")])
@@ -148,14 +150,14 @@ def run(args: argparse.Namespace) -> None:
     server = Melwire(args.url, args.wide)
     if args.command == "decode":
         frames = split(args.input.read_bytes(), args.bitrate // 200)
-        write_wav(args.output, server.decode(frames), server.band)
+        write_wav(args.output, server.decode(frames, server.band), server.band)
         return
     frames = server.encode(read_wav(args.input, server.rate_hz), args.bitrate)
     if args.command == "encode":
         args.output.write_bytes(b"".join(frames))
     else:
-        band, heard = server.join(args.name, frames)
-        write_wav(args.output, server.decode(heard, band), band)
+        caller, heard = server.join(args.name, frames)
+        write_wav(args.output, server.decode(heard, caller.band, caller.model), caller.band)
 
 
 def main() -> None:

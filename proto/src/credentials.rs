@@ -60,7 +60,9 @@ impl Token {
         let Some(value) = metadata.get(AUTHORIZATION) else {
             return refuse("this server needs a token, and none was given");
         };
-        let offered = value.as_bytes().strip_prefix(BEARER.as_bytes());
+        let parts = value.as_bytes().split_at_checked(BEARER.len());
+        let parts = parts.filter(|(scheme, _)| scheme.eq_ignore_ascii_case(BEARER.as_bytes()));
+        let offered = parts.map(|(_, token)| token);
         // Digests have one length, so that not even the token's length shows.
         let offered = digest(&SHA256, offered.unwrap_or_default());
         let own = digest(&SHA256, self.0.as_bytes());
@@ -135,6 +137,11 @@ mod tests {
             assert_eq!(token.verify(&metadata).is_ok(), admitted, "{offer}");
             assert!(!format!("{token:?} {metadata:?}").contains("secre"));
         }
-        assert!(token.verify(&MetadataMap::new()).is_err());
+        let mut metadata = MetadataMap::new();
+        assert!(token.verify(&metadata).is_err());
+        for (header, admitted) in [("bearer secret", true), ("secret", false)] {
+            metadata.insert(AUTHORIZATION, header.parse().unwrap());
+            assert_eq!(token.verify(&metadata).is_ok(), admitted, "{header}");
+        }
     }
 }

@@ -11,6 +11,7 @@ use crate::{Fingerprint, Malformed, Token};
 pub const DEFAULT_PORT: u16 = 7878;
 
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
+const WRAPPERS: &str = "\u{feff}<>()\"'`‘’“”";
 
 /// A room on a server, in one of three forms. The token and the port are optional.
 ///
@@ -19,6 +20,8 @@ const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'
 /// | `melwire://TOKEN@HOST:PORT/ROOM#FINGERPRINT` | TLS, to that very certificate |
 /// | `https://TOKEN@HOST:PORT/ROOM` | TLS, to a certificate that the system trusts |
 /// | `http://TOKEN@HOST:PORT/ROOM` | not encrypted |
+///
+/// A `?query` after the room is skipped, so that later versions can add hints to an invite.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Invite {
@@ -126,7 +129,7 @@ impl FromStr for Invite {
     fn from_str(text: &str) -> Result<Self, InviteError> {
         // Mail and chat programs wrap long lines, and put links in brackets or quotes.
         let text: String = text.split_whitespace().collect();
-        let text = text.trim_matches(['\u{feff}', '<', '>', '"', '\'']);
+        let text = text.trim_matches(|c| WRAPPERS.contains(c));
         let (scheme, rest) = text.split_once("://").ok_or(InviteError::Scheme)?;
         let (rest, fragment) = rest.split_once('#').unwrap_or((rest, ""));
         let (trust, default_port) = match scheme.to_ascii_lowercase().as_str() {
@@ -143,6 +146,7 @@ impl FromStr for Invite {
             }
             None => (None, rest),
         };
+        let (rest, _query) = rest.split_once('?').unwrap_or((rest, ""));
         let (server, room) = rest
             .trim_end_matches('/')
             .split_once('/')
@@ -172,7 +176,8 @@ mod tests {
         let fingerprint = Fingerprint::of(b"certificate");
         let text = format!("melwire://a%2Fb@[::1]:9/camp#{fingerprint}");
         let wrapped = format!(" <{}\r\n  {}>\n", &text[..40], &text[40..]);
-        for pasted in [&text, &wrapped] {
+        let (quoted, hinted) = (format!("“{text}”"), text.replace('#', "?later=1#"));
+        for pasted in [&text, &wrapped, &quoted, &hinted] {
             let invite: Invite = pasted.parse().unwrap();
             assert_eq!((invite.host.as_str(), invite.port), ("::1", 9));
             assert_eq!(invite.token.as_ref().unwrap().expose(), "a/b");

@@ -18,7 +18,7 @@ pub use packet::{Malformed, PacketLength};
 pub mod internal {
     pub use crate::credentials::tls_provider;
     pub use crate::link::{Link, Outgoing, PEER_TIMEOUT, Pace, Pacing};
-    pub use crate::packet::split_frames;
+    pub use crate::packet::{codec_band, split_frames};
     pub use crate::text::{check_name, check_room, printable};
 }
 

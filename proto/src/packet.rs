@@ -29,6 +29,9 @@ pub enum Malformed {
     /// No such band.
     #[error("band {0} is unknown")]
     Band(i32),
+    /// The frames are of a model that this version lacks.
+    #[error("model {0} is unknown for this band; a newer Melwire may have it")]
+    Model(u32),
     /// No such packet length.
     #[error("a packet lasts 40 to 480 ms in steps of 40")]
     PacketLength,
@@ -67,6 +70,23 @@ impl v1::Band {
             Err(_) => Err(Malformed::Band(number)),
         }
     }
+}
+
+/// The codec's band for the band and the model in a message.
+///
+/// # Errors
+/// If this version cannot encode and decode such frames.
+pub fn codec_band(band: i32, model: u32) -> Result<Band, Malformed> {
+    let band = v1::Band::parse(band)?;
+    let model = match (model, band) {
+        (0, Band::Narrow) => 1,
+        (0, Band::Wide) => 2,
+        _ => model,
+    };
+    if model != u32::from(band.model_id()) {
+        return Err(Malformed::Model(model));
+    }
+    Ok(band)
 }
 
 /// The frames that lie end to end in `data`.
@@ -140,8 +160,8 @@ impl Packet {
 
     /// Takes on the frames of `next` if they carry straight on from these.
     pub(crate) fn absorb(&mut self, next: &Self) -> bool {
-        let follows = self.kind() == Kind::Speech
-            && next.kind() != Kind::Noise
+        let follows = Kind::try_from(self.kind) == Ok(Kind::Speech)
+            && matches!(Kind::try_from(next.kind), Ok(Kind::Speech | Kind::Last))
             && next.frame_bytes == self.frame_bytes
             && next.sequence == self.sequence.wrapping_add(self.frame_count() as u32)
             && self.frame_count() + next.frame_count() <= Self::MAX_FRAMES;
@@ -233,6 +253,18 @@ mod tests {
             };
             let message = packet.frames(band).err().unwrap().to_string();
             assert!(message.contains(cause), "{message}");
+        }
+    }
+
+    #[test]
+    fn a_packet_of_an_unknown_kind_is_never_merged_with_speech() {
+        let frames = [Frame::new(&[0; 6]).unwrap()];
+        for (first, second, merges) in [(0, 0, true), (0, 9, false), (9, 0, false)] {
+            let [mut first, second] = [(0, first), (1, second)].map(|(sequence, kind)| Packet {
+                kind,
+                ..Packet::new(sequence, &frames, Kind::Speech)
+            });
+            assert_eq!(first.absorb(&second), merges);
         }
     }
 

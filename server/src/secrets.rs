@@ -1,7 +1,7 @@
 //! The certificate, its key and the token, on disk.
 
 use std::fs;
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -15,6 +15,8 @@ use crate::Error;
 
 /// Stock clients cannot pin a fingerprint, so they trust the certificate and ask for one of these.
 const SELF_SIGNED_NAMES: [&str; 2] = ["melwire", "localhost"];
+/// Far beyond any chain of certificates. Without a bound, `/dev/urandom` would be read for ever.
+const MAX_FILE_BYTES: u64 = 1 << 20;
 
 /// A certificate and its private key.
 #[derive(Clone)]
@@ -29,11 +31,11 @@ impl Identity {
     /// # Errors
     /// If either is unreadable, or they do not belong together.
     pub fn read(certificate: &Path, key: &Path) -> Result<Self, Error> {
-        let chain =
-            CertificateDer::pem_slice_iter(&read(certificate)?).collect::<Result<Vec<_>, _>>();
+        let chain = CertificateDer::pem_slice_iter(read(certificate)?.as_bytes())
+            .collect::<Result<Vec<_>, _>>();
         let chain = chain.ok().filter(|chain| !chain.is_empty());
         let chain = chain.ok_or_else(|| Error::secret(certificate, "holds no PEM certificate"))?;
-        let private = PrivateKeyDer::from_pem_slice(&read(key)?)
+        let private = PrivateKeyDer::from_pem_slice(read(key)?.as_bytes())
             .map_err(|_| Error::secret(key, "holds no unencrypted PEM private key"))?;
         let fingerprint = Fingerprint::of(&chain[0]);
         let mut config = ServerConfig::builder_with_provider(tls_provider())
@@ -65,7 +67,7 @@ impl Identity {
 /// # Errors
 /// If the file is unreadable or holds no token.
 pub fn read_token(path: &Path) -> Result<Token, Error> {
-    let token = String::from_utf8_lossy(&read(path)?).parse();
+    let token = read(path)?.parse();
     token.map_err(|cause| Error::secret(path, cause))
 }
 
@@ -99,7 +101,7 @@ impl StateFolder {
         )?;
         let key_pem = read(&key)?;
         let certificate = self.keep("cert.pem", || {
-            let key = rcgen::KeyPair::from_pem(&String::from_utf8_lossy(&key_pem))?;
+            let key = rcgen::KeyPair::from_pem(&key_pem)?;
             let mut params = rcgen::CertificateParams::new(SELF_SIGNED_NAMES.map(String::from))?;
             let name = &mut params.distinguished_name;
             name.push(rcgen::DnType::CommonName, SELF_SIGNED_NAMES[0]);
@@ -157,9 +159,41 @@ impl StateFolder {
     }
 }
 
-/// Reads a file, less the byte-order mark that some editors add.
-fn read(path: &Path) -> Result<Vec<u8>, Error> {
-    let bytes = fs::read(path).map_err(|cause| Error::secret(path, cause))?;
-    let text = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
-    Ok(text.to_vec())
+/// Reads text in UTF-8, or in the UTF-16 that PowerShell writes, less its byte-order mark.
+fn read(path: &Path) -> Result<String, Error> {
+    let mut bytes = Vec::new();
+    let file = fs::File::open(path);
+    let length = file.and_then(|file| file.take(MAX_FILE_BYTES).read_to_end(&mut bytes));
+    length.map_err(|cause| Error::secret(path, cause))?;
+    let utf16 = |unit: fn([u8; 2]) -> u16| {
+        let units: Vec<u16> = bytes.as_chunks().0.iter().copied().map(unit).collect();
+        String::from_utf16_lossy(&units)
+    };
+    let text = match bytes[..] {
+        [0xff, 0xfe, ..] => utf16(u16::from_le_bytes),
+        [0xfe, 0xff, ..] => utf16(u16::from_be_bytes),
+        _ => String::from_utf8_lossy(&bytes).into_owned(),
+    };
+    Ok(text.trim_start_matches('\u{feff}').to_owned())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_token_is_read_however_an_editor_saved_it() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let text = "\u{feff}secret\r\n";
+        let utf16 = |bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
+        let forms: [Vec<u8>; 3] = [
+            text.into(),
+            utf16(u16::to_le_bytes),
+            utf16(u16::to_be_bytes),
+        ];
+        for bytes in forms {
+            fs::write(&file, bytes).unwrap();
+            assert_eq!(read_token(file.path()).unwrap().expose(), "secret");
+        }
+    }
 }

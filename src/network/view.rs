@@ -2,9 +2,11 @@
 
 use std::collections::VecDeque;
 use std::io;
+use std::mem::ManuallyDrop;
 use std::time::Duration;
 
 use melwire_client::{Call, CallerStats, Control, Stats};
+use melwire_codec::Band;
 use ratatui::crossterm::event::{self, KeyCode, KeyEvent, KeyModifiers};
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::{Layout, Rect};
@@ -12,6 +14,7 @@ use ratatui::style::{Color, Stylize};
 use ratatui::text::{Line, Span};
 use ratatui::widgets::{Block, Paragraph, Wrap};
 use ratatui::{DefaultTerminal, Frame};
+use tokio::sync::mpsc;
 use tokio::time::MissedTickBehavior;
 
 use super::progress;
@@ -23,12 +26,13 @@ const METER_FLOOR_DBFS: f32 = -60.0;
 const METER_CELLS: usize = 30;
 const KEYS: &str = " m mute   h half-duplex   + - bitrate   q hang up";
 
-/// Gives the terminal back however the view ends.
-struct Screen(DefaultTerminal);
+/// Gives the terminal back however the view ends. Ratatui's own `Drop` panics if it has been closed.
+struct Screen(ManuallyDrop<DefaultTerminal>);
 
 impl Drop for Screen {
     fn drop(&mut self) {
         // A terminal that cannot be restored has gone.
+        let _ = self.0.show_cursor();
         let _ = ratatui::try_restore();
     }
 }
@@ -42,7 +46,8 @@ struct View {
 
 /// Shows the call until it ends, or a key hangs up.
 pub async fn show(call: &mut Call, place: String, invite: Option<String>) -> io::Result<()> {
-    let mut screen = Screen(ratatui::try_init()?);
+    let mut screen = Screen(ManuallyDrop::new(ratatui::try_init()?));
+    let mut keys = keys();
     let mut view = View {
         place,
         invite,
@@ -57,17 +62,27 @@ pub async fn show(call: &mut Call, place: String, invite: Option<String>) -> io:
                 view.events.truncate(KEPT_EVENTS - 1);
                 view.events.push_front(format!("{} {event}", progress::clock(&call.stats())));
             }
-            _ = ticker.tick() => {
-                while event::poll(Duration::ZERO)? {
-                    let key = event::read()?.as_key_press_event();
-                    if key.is_some_and(|key| !press(key, call)) {
-                        return Ok(());
-                    }
+            Some(key) = keys.recv() => {
+                if !press(key?, call) {
+                    return Ok(());
                 }
+            }
+            _ = ticker.tick() => {
                 screen.0.draw(|frame| view.draw(frame, &call.stats()))?;
             }
         }
     }
+}
+
+/// Keys are read on a thread of their own, since on a closed terminal a read never returns.
+fn keys() -> mpsc::Receiver<io::Result<KeyEvent>> {
+    let (sender, receiver) = mpsc::channel(1);
+    std::thread::spawn(move || {
+        let next = || event::read().map(|event| event.as_key_press_event());
+        let mut keys = std::iter::repeat_with(next).filter_map(Result::transpose);
+        keys.try_for_each(|key| sender.blocking_send(key))
+    });
+    receiver
 }
 
 /// Acts on a key, and tells whether to stay.
@@ -107,7 +122,12 @@ impl View {
         frame.render_widget(Line::from(vec![heading.bold(), state]), title);
         frame.render_widget(Paragraph::new(invite), invite_area);
         frame.render_widget(boxed("Microphone", vec![meter(stats)]), microphone);
-        let mut callers: Vec<Line> = stats.callers.iter().map(caller_line).collect();
+        let mut callers: Vec<&CallerStats> = stats.callers.iter().collect();
+        // Where not all fit between the borders, those who speak are the ones to show.
+        if callers.len() + 2 > usize::from(room.height) {
+            callers.sort_by_key(|caller| !caller.speaking);
+        }
+        let mut callers: Vec<Line> = callers.into_iter().map(caller_line).collect();
         if callers.is_empty() {
             callers.push("nobody else yet".dim().into());
         }
@@ -163,7 +183,8 @@ fn meter(stats: &Stats) -> Line<'static> {
 
 fn caller_line(caller: &CallerStats) -> Line<'_> {
     let name = Span::raw(&caller.name);
-    let band = if caller.wide { " (wide)" } else { "" }.dim();
+    let is_wide = caller.sample_rate_hz == Band::Wide.sample_rate_hz();
+    let band = if is_wide { " (wide)" } else { "" }.dim();
     match caller.speaking {
         true => vec!["● ".green(), name.bold(), band, " speaking".green()].into(),
         false => vec!["○ ".dim(), name, band].into(),

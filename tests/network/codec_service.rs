@@ -37,7 +37,12 @@ async fn the_service_agrees_with_the_file_commands_to_the_byte() {
         let (band, stream) = (band.into(), encoding(&server).await.unwrap());
         // An odd length cuts samples in two.
         for pcm in pcm.chunks(20_001).map(<[u8]>::to_vec) {
-            stream.send(EncodeRequest { band, bitrate, pcm });
+            stream.send(EncodeRequest {
+                band,
+                bitrate,
+                pcm,
+                model: 0,
+            });
         }
         let responses = stream.finish().await.unwrap();
         let frames: Vec<u8> = responses
@@ -53,7 +58,7 @@ async fn the_service_agrees_with_the_file_commands_to_the_byte() {
                 band,
                 frame_bytes,
                 data,
-                lost: 0,
+                ..DecodeRequest::default()
             });
         }
         let responses = stream.finish().await.unwrap();
@@ -68,25 +73,28 @@ async fn the_service_agrees_with_the_file_commands_to_the_byte() {
 #[tokio::test]
 async fn bad_requests_name_their_fault() {
     let server = Server::start(&[]);
-    for (band, bitrate, bytes, cause) in [
-        (0, 1300, 0, "choose from 400, 600"),
-        (1, 400, 0, "wideband does not offer"),
-        (2, 0, 0, "band 2"),
-        (0, 0, 3, "within a 16-bit sample"),
+    for (band, model, bitrate, bytes, cause) in [
+        (0, 1, 1300, 0, "choose from 400, 600"),
+        (1, 2, 400, 0, "wideband does not offer"),
+        (2, 0, 0, 0, "band 2"),
+        (0, 2, 0, 0, "model 2"),
+        (0, 0, 0, 3, "within a 16-bit sample"),
     ] {
         let stream = encoding(&server).await.unwrap();
         stream.send(EncodeRequest {
             band,
             bitrate,
             pcm: vec![0; bytes],
+            model,
         });
         assert_status(stream.finish().await.err(), InvalidArgument, cause);
     }
-    for (band, frame_bytes, lost, cause) in [
-        (0, 0, 0, "not 0"),
-        (0, 5, 0, "5-byte frames"),
-        (1, 4, 0, "wideband does not offer"),
-        (0, 4, u32::MAX, "50 frames as lost"),
+    for (band, model, frame_bytes, lost, cause) in [
+        (0, 0, 0, 0, "not 0"),
+        (0, 0, 5, 0, "5-byte frames"),
+        (1, 0, 4, 0, "wideband does not offer"),
+        (0, 9, 4, 0, "model 9"),
+        (0, 0, 4, u32::MAX, "50 frames as lost"),
     ] {
         let stream = decoding(&server).await.unwrap();
         stream.send(DecodeRequest {
@@ -94,6 +102,7 @@ async fn bad_requests_name_their_fault() {
             frame_bytes,
             data: vec![0; 12],
             lost,
+            model,
         });
         assert_status(stream.finish().await.err(), InvalidArgument, cause);
     }

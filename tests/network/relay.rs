@@ -20,6 +20,7 @@ async fn packets_are_relayed_untouched_and_comings_and_goings_are_announced() {
         .unwrap();
     let wide = Join {
         band: Band::Wide.into(),
+        model: 99,
         ..join("camp", "Bob")
     };
     let (bob, welcome) = Stay::join(connect(&server).await, wide).await.unwrap();
@@ -27,6 +28,7 @@ async fn packets_are_relayed_untouched_and_comings_and_goings_are_announced() {
     assert_eq!(welcome.arrived[0].name, "Ann");
     let news = ann.next().await.unwrap().unwrap().arrived.remove(0);
     assert_eq!((news.id, &*news.name, news.band()), (id, "Bob", Band::Wide));
+    assert_eq!(news.model, 99);
 
     bob.speak(Packet {
         caller: 77,

@@ -53,6 +53,7 @@ impl Dialler {
             room: invite.room.clone(),
             name: name.to_owned(),
             band: melwire_proto::v1::Band::from(band).into(),
+            model: band.model_id().into(),
             pacing_ms: 0,
             rejoin_key: tls::random_key(),
         };

@@ -5,8 +5,8 @@ use std::time::Instant;
 use melwire_audio::Resampler;
 use melwire_codec::Band;
 use melwire_proto::Malformed;
-use melwire_proto::internal::printable;
-use melwire_proto::v1::{self, CallResponse, Caller};
+use melwire_proto::internal::{codec_band, printable};
+use melwire_proto::v1::{CallResponse, Caller};
 
 use super::jitter::Counts;
 use super::voice::Voice;
@@ -120,7 +120,7 @@ impl Mixer {
             "" => format!("caller {}", caller.id),
             name => printable(name, MAX_NAME_CHARS),
         };
-        let band = match v1::Band::parse(caller.band) {
+        let band = match codec_band(caller.band, caller.model) {
             Ok(band) => band,
             Err(fault) => return unplayable(&name, &fault),
         };
@@ -177,5 +177,32 @@ mod tests {
         let warning = "warning: cannot play the speech of �[2Jeve�x: \
                        a frame is 2 to 16 bytes long, not 0";
         assert_eq!(lines, ["�[2Jeve�x is here", warning]);
+    }
+
+    #[test]
+    fn frames_of_a_later_model_or_kind_are_not_played() {
+        for (model, kind, plays) in [(0, 0, true), (1, 0, true), (9, 0, false), (0, 9, false)] {
+            let now = Instant::now();
+            let (mut mixer, mut events) = (Mixer::new(now), Vec::new());
+            let response = CallResponse {
+                arrived: vec![Caller {
+                    model,
+                    ..Caller::default()
+                }],
+                packets: vec![Packet {
+                    frame_bytes: 6,
+                    data: vec![0; 6],
+                    kind,
+                    ..Packet::default()
+                }],
+                ..CallResponse::default()
+            };
+            mixer.receive(&response, now, &mut events);
+            for block in 0..20 {
+                mixer.render(now + crate::BLOCK_DURATION * block);
+            }
+            assert_eq!(mixer.counts().played, u64::from(plays));
+            assert_eq!(events[0].to_string().contains("model 9"), model == 9);
+        }
     }
 }

@@ -61,8 +61,12 @@ impl Session {
         }
     }
 
-    pub fn disconnect(&mut self, cause: String) {
+    pub fn disconnect(&mut self, cause: String, now: Instant) {
         self.connected = false;
+        // The server may have been trying for more than a slow link carries, as we may have.
+        if let Some(pace) = self.link.retreat(now) {
+            self.heard_lengths = self.heard_lengths.map(|heard| heard.max(pace.length));
+        }
         self.mixer.part_from_all();
         self.events.push(Event::Disconnected(cause));
     }

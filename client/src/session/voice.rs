@@ -3,7 +3,7 @@
 use melwire_codec::{Band, Decoder, Frame};
 use melwire_proto::Malformed;
 use melwire_proto::internal::PEER_TIMEOUT;
-use melwire_proto::v1::Packet;
+use melwire_proto::v1::{Packet, packet::Kind};
 
 use super::jitter::{Counts, FRAME_MS, JitterBuffer, Step};
 use super::power;
@@ -34,10 +34,12 @@ impl Voice {
     }
 
     pub fn receive(&mut self, packet: &Packet, arrived_ms: i64) -> Result<(), Malformed> {
+        let Ok(kind) = Kind::try_from(packet.kind) else {
+            return Ok(());
+        };
         let frames = packet.frames(self.band())?;
         let frames = frames.inspect(|frame| self.codec_bps = frame.bitrate().bits_per_second());
-        self.buffer
-            .push(packet.sequence, frames, packet.kind(), arrived_ms);
+        self.buffer.push(packet.sequence, frames, kind, arrived_ms);
         Ok(())
     }
 
@@ -109,7 +111,7 @@ impl Voice {
     pub fn stats(&self, name: &str) -> CallerStats {
         CallerStats {
             name: name.to_owned(),
-            wide: self.band() == Band::Wide,
+            sample_rate_hz: self.band().sample_rate_hz(),
             speaking: self.buffer.is_playing(),
             codec_bps: self.codec_bps,
             buffer_ms: self.buffer.wait_ms(),

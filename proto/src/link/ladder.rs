@@ -185,11 +185,25 @@ impl Ladder {
                 }
                 _ => self.patience = PATIENCE.0,
             }
-            self.step_down(self.capacity.max(cost * RETREAT / TARGET_LOAD), now);
+            self.give_up_attempt(now);
         } else if let Some(load) = self.overload(sample, now) {
             (self.capacity, self.patience) = (cost / load, PATIENCE.0);
             self.step_down(self.capacity, now);
         }
+    }
+
+    /// On a link that has been congested, gives up any attempt and tells the pace that is safe.
+    pub fn retreat(&mut self, now: Instant) -> Option<Pace> {
+        self.stepped_down?;
+        if self.is_attempt() {
+            self.give_up_attempt(now);
+        }
+        Some(self.pace())
+    }
+
+    fn give_up_attempt(&mut self, now: Instant) {
+        let less = self.cost(self.rung) * RETREAT / TARGET_LOAD;
+        self.step_down(self.capacity.max(less), now);
     }
 
     /// How much faster messages are sent than they arrive, if they are late and not catching up.

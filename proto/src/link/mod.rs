@@ -60,6 +60,12 @@ impl Link {
         }
     }
 
+    /// Leaves room for the handshake of a new connection. Gives the pace, if the link is known to
+    /// be slow.
+    pub fn retreat(&mut self, now: Instant) -> Option<Pace> {
+        self.control.as_mut()?.ladder.retreat(now)
+    }
+
     /// Starts afresh on a new connection, at the pace that suited the last.
     pub fn reconnect(&mut self, now: Instant) {
         self.outbox.clear();

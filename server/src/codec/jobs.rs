@@ -4,12 +4,10 @@ use std::collections::VecDeque;
 use std::error::Error;
 
 use melwire_codec::{Band, Bitrate, Frame, StreamDecoder, StreamEncoder};
-use melwire_proto::internal::split_frames;
-use melwire_proto::v1::{
-    self, DecodeRequest, DecodeResponse, EncodeRequest, EncodeResponse, Packet,
-};
+use melwire_proto::internal::{codec_band, split_frames};
+use melwire_proto::v1::{DecodeRequest, DecodeResponse, EncodeRequest, EncodeResponse, Packet};
 
-/// A second of speech, which is about a millisecond of work.
+/// A second of speech, which is some milliseconds of work.
 const STEP_FRAMES: usize = 25;
 const FULL_SCALE: f32 = 32768.0;
 
@@ -39,7 +37,7 @@ impl Job for Encoding {
     type Response = EncodeResponse;
 
     fn start(first: EncodeRequest) -> Result<Self, Fault> {
-        let band = v1::Band::parse(first.band)?;
+        let band = codec_band(first.band, first.model)?;
         let bitrate = match first.bitrate {
             0 => Bitrate::default(),
             bits_per_second => Bitrate::new(bits_per_second)?,
@@ -99,7 +97,7 @@ impl Job for Decoding {
     type Response = DecodeResponse;
 
     fn start(first: DecodeRequest) -> Result<Self, Fault> {
-        let band = v1::Band::parse(first.band)?;
+        let band = codec_band(first.band, first.model)?;
         let mut job = Self {
             decoder: StreamDecoder::new(band),
             band,

@@ -20,6 +20,7 @@ pub(super) struct Applicant {
     pub room: String,
     pub name: String,
     pub band: Band,
+    pub model: u32,
     pub rejoin_key: u64,
     pub mailbox: Arc<Mailbox>,
 }
@@ -64,7 +65,7 @@ impl Directory {
                 "{ECHO_ROOM}/{}",
                 self.echo_rooms.fetch_add(1, Ordering::Relaxed)
             ),
-            false => applicant.room,
+            false => applicant.room.clone(),
         };
         let mut rooms = self.rooms.lock();
         let shared = match rooms.get(&key) {
@@ -86,10 +87,10 @@ impl Directory {
                 .context
                 .exhausted("callers", limit, "callers in a room"));
         }
-        let caller = room.new_caller(applicant.name, applicant.band);
+        let caller = room.new_caller(&applicant.name, &applicant);
         let mut present: Vec<_> = room.members.iter().map(|m| m.caller.clone()).collect();
         if is_echo {
-            present.push(room.new_caller(ECHO_ROOM.to_owned(), applicant.band));
+            present.push(room.new_caller(ECHO_ROOM, &applicant));
         }
         let (id, name) = (caller.id, caller.name.clone());
         let echo_id = is_echo.then_some(room.last_id);
@@ -120,12 +121,13 @@ impl Directory {
 }
 
 impl Room {
-    fn new_caller(&mut self, name: String, band: Band) -> Caller {
+    fn new_caller(&mut self, name: &str, voice: &Applicant) -> Caller {
         self.last_id = self.last_id.wrapping_add(1);
         Caller {
             id: self.last_id,
-            name,
-            band: v1::Band::from(band).into(),
+            name: name.to_owned(),
+            band: v1::Band::from(voice.band).into(),
+            model: voice.model,
         }
     }
 

@@ -139,6 +139,7 @@ fn applicant(join: Join, mailbox: &Arc<Mailbox>) -> Result<Applicant, Malformed>
     }
     Ok(Applicant {
         band: v1::Band::parse(join.band)?,
+        model: join.model,
         room: join.room,
         name: join.name,
         rejoin_key: join.rejoin_key,

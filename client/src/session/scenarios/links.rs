@@ -89,7 +89,7 @@ fn on_a_link_too_slow_for_any_call_delay_stays_bounded() {
     world.run(60);
     let stats = world.ends[GUEST].session.stats();
     assert!(
-        stats.frames_unsent > 100 && stats.round_trip_ms < Some(8000),
+        stats.frames_unsent > 100 && stats.round_trip_ms.is_some_and(|ms| ms < 8000),
         "{stats:?}"
     );
 }
@@ -141,20 +141,33 @@ fn delay_is_back_within_3_s_of_a_stall_or_a_cut() {
 }
 
 #[test]
+fn a_cut_during_a_try_for_more_rejoins_at_the_pace_that_was_safe() {
+    let mut world = World::talking(SHAPED, PacketLength::CAUTIOUS);
+    let safe_ms = PacketLength::CAUTIOUS.ms();
+    // The first try, its failure, and the second.
+    for trying in [true, false, true] {
+        while (paces(&world)[0].0 < safe_ms) != trying {
+            world.run(1);
+            assert!(world.now_ms < 90_000, "{:?}", paces(&world));
+        }
+    }
+    world.cut(1);
+    assert_eq!(paces(&world), [(safe_ms, 1200); 2]);
+}
+
+#[test]
 fn jitter_of_100_ms_conceals_under_1_percent_and_is_not_taken_for_a_slow_link() {
     let uneven = Shape {
         jitter_ms: 100,
         ..Shape::LOOPBACK
     };
     let mut world = World::talking(uneven, PacketLength::MIN);
-    world.run(30);
-    assert!(
-        world.concealed_percent() < 1.0,
-        "{}",
-        world.concealed_percent()
-    );
+    world.run(100);
+    let (concealed, delays) = (world.concealed_percent(), delays_ms(&world, 10));
+    println!("100 ms of jitter: {concealed:.2} % concealed, delays of {delays:?} ms");
+    assert!(concealed < 1.0);
     assert_eq!(paces(&world), [(40, 1200); 2]);
-    assert!(delays_ms(&world, 10).iter().all(|ms| *ms <= 300));
+    assert!(delays.iter().all(|ms| *ms <= 300));
 }
 
 #[test]

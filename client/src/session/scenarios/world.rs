@@ -117,7 +117,7 @@ impl World {
             ..CallResponse::default()
         };
         host.session.receive(&news, now);
-        guest.session.disconnect("cut".into());
+        guest.session.disconnect("cut".into(), now);
         guest.downlink = Link::unpaced();
         guest.up.cut();
         self.run(seconds);
