@@ -38,6 +38,9 @@ impl Pulse {
             "--exit-idle-time=-1",
             "--use-pid-file=no",
             "--daemonize=no",
+            // Run by root, it would otherwise starve its own clients on a busy machine.
+            "--high-priority=no",
+            "--realtime=no",
         ]);
         for sink in SINKS {
             command.args(["-L", &format!("module-null-sink norewinds=1 {sink}")]);

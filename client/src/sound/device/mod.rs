@@ -5,6 +5,7 @@
 
 mod find;
 mod keeper;
+mod period;
 mod stream;
 
 use std::sync::atomic::Ordering::Relaxed;
@@ -21,10 +22,10 @@ use crate::{BLOCK_SAMPLES, Block, Error, Event};
 const DEAD_BLOCKS: u32 = 500;
 /// How often the loudspeaker's reserve is looked at.
 const TRIM_EVERY: Duration = Duration::from_millis(250);
-/// The least that the ring should hold after a callback, in seconds: from, aimed at, and to.
-const RESERVE_S: (f64, f64, f64) = (0.012, 0.03, 0.05);
-/// The most that the reserve is raised and lowered by at one look, in seconds.
-const MAX_TRIM_S: (f64, f64) = (0.06, 0.01);
+/// The least that the ring should hold after a callback, in periods: from, aimed at, and to.
+const RESERVE: [f64; 3] = [0.6, 1.5, 2.5];
+/// The most that the reserve is raised and lowered by at one look, in periods.
+const MAX_TRIM: [f64; 2] = [3.0, 0.5];
 
 pub(super) fn microphone(wanted: Option<&str>) -> Result<Box<dyn Capture>, String> {
     Ok(Box::new(Microphone {
@@ -107,12 +108,13 @@ impl Loudspeaker {
         };
         let reserve = port.health.least_reserve.swap(i64::MAX, Relaxed);
         let reserve_s = reserve as f64 / f64::from(port.rate_hz);
-        let (low, aim, high) = RESERVE_S;
+        let seconds = |periods| periods * port.period.as_secs_f64();
+        let ([low, aim, high], [raise, lower]) = (RESERVE.map(seconds), MAX_TRIM.map(seconds));
         if reserve_s < low {
-            self.metronome.next -= Duration::from_secs_f64((aim - reserve_s).min(MAX_TRIM_S.0));
+            self.metronome.next -= Duration::from_secs_f64((aim - reserve_s).min(raise));
         } else if reserve_s > high && reserve != i64::MAX {
             // A great excess, as after a pause of the device, goes in a few steps.
-            let step_s = MAX_TRIM_S.1.max((reserve_s - aim) / 4.0);
+            let step_s = lower.max((reserve_s - aim) / 4.0);
             self.metronome.next += Duration::from_secs_f64(step_s);
         }
     }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
 
 use cpal::traits::{DeviceTrait, StreamTrait};
 use cpal::{BufferSize, ErrorKind, FromSample, Sample, SampleFormat, SizedSample, StreamConfig};
@@ -11,14 +12,13 @@ use rtrb::{Consumer, Producer, RingBuffer};
 use super::find::{self, PATIENCE};
 use crate::{Direction, SAMPLE_RATE_HZ};
 
-/// Callbacks are asked to come this often. Left to itself, a sound server may buffer for seconds.
-const CALLBACKS_PER_SECOND: u32 = 50;
-
 /// The call's end of an open stream.
 pub(super) struct Port<R> {
     /// Up to a second of mono samples at the device's rate.
     pub ring: R,
     pub rate_hz: u32,
+    /// How often callbacks were asked to come.
+    pub period: Duration,
     pub resampler: Resampler,
     pub health: Arc<Health>,
 }
@@ -26,6 +26,8 @@ pub(super) struct Port<R> {
 /// What the callbacks tell of themselves.
 pub(super) struct Health {
     pub callbacks: AtomicU64,
+    /// Samples that went through the ring.
+    pub moved: AtomicU64,
     pub gone: AtomicBool,
     /// The fewest samples that a playback callback left in the ring: negative if it ran dry.
     pub least_reserve: AtomicI64,
@@ -61,6 +63,9 @@ impl Ring for Consumer<f32> {
         let (channels, on_error) = (usize::from(config.channels), on_error(health.clone()));
         let on_data = move |data: &[T], _: &_| {
             health.callbacks.fetch_add(1, Relaxed);
+            health
+                .moved
+                .fetch_add((data.len() / channels) as u64, Relaxed);
             for frame in data.chunks_exact(channels) {
                 let sum: f32 = frame.iter().map(|sample| f32::from_sample(*sample)).sum();
                 let _ = producer.push(sum / channels as f32);
@@ -87,7 +92,9 @@ impl Ring for Producer<f32> {
         let (channels, on_error) = (usize::from(config.channels), on_error(health.clone()));
         let on_data = move |data: &mut [T], _: &_| {
             health.callbacks.fetch_add(1, Relaxed);
-            let reserve = consumer.slots() as i64 - (data.len() / channels) as i64;
+            let (ready, wanted) = (consumer.slots(), data.len() / channels);
+            health.moved.fetch_add(ready.min(wanted) as u64, Relaxed);
+            let reserve = ready as i64 - wanted as i64;
             health.least_reserve.fetch_min(reserve, Relaxed);
             for frame in data.chunks_mut(channels) {
                 // Full scale itself would wrap around in the 24-bit formats.
@@ -113,6 +120,7 @@ fn on_error(health: Arc<Health>) -> impl FnMut(cpal::Error) + Send + 'static {
 /// Opens and starts a stream. It may hang.
 pub(super) fn open<R: Ring>(
     wanted: Option<&str>,
+    period: Duration,
 ) -> Result<(cpal::Stream, Port<R>), Box<dyn std::error::Error>> {
     let device = find::pick(R::DIRECTION, wanted)?;
     let own = match R::DIRECTION {
@@ -141,11 +149,13 @@ pub(super) fn open<R: Ring>(
     };
     let health = Arc::new(Health {
         callbacks: AtomicU64::new(0),
+        moved: AtomicU64::new(0),
         gone: AtomicBool::new(false),
         least_reserve: AtomicI64::new(i64::MAX),
     });
+    // Left to itself, a sound server may buffer for seconds.
     let prompt = StreamConfig {
-        buffer_size: BufferSize::Fixed(rate_hz / CALLBACKS_PER_SECOND),
+        buffer_size: BufferSize::Fixed((period * rate_hz).as_secs() as u32),
         ..own.config()
     };
     let (stream, ring) = build(&device, prompt, health.clone())
@@ -154,6 +164,7 @@ pub(super) fn open<R: Ring>(
     let port = Port {
         ring,
         rate_hz,
+        period,
         resampler,
         health,
     };
