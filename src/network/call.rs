@@ -25,6 +25,6 @@ pub struct Call {
 impl Call {
     pub async fn run(self) -> anyhow::Result<()> {
         let invite: Invite = self.url.parse()?;
-        self.options.prepare()?.call(invite, None).await
+        self.options.prepare()?.call(invite, || Ok(None)).await
     }
 }

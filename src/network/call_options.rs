@@ -126,19 +126,25 @@ impl CallOptions {
     }
 
     pub fn writes_standard_output(&self) -> bool {
-        self.output.as_deref() == Some(Path::new("-"))
+        let mut outputs = self.output.iter().chain(&self.stats);
+        outputs.any(|path| path == Path::new("-"))
     }
 }
 
 impl Ready {
-    /// Joins, and stays until the call ends. `shown` is an invite to keep on the screen.
-    pub async fn call(self, invite: Invite, shown: Option<String>) -> anyhow::Result<()> {
+    /// Joins, and stays until the call ends. `on_joining` may give an invite to keep on the screen.
+    pub async fn call(
+        self,
+        invite: Invite,
+        on_joining: impl FnOnce() -> anyhow::Result<Option<String>>,
+    ) -> anyhow::Result<()> {
         let place = format!("room {} at {}", invite.room, invite.server());
         let mut stop = pin!(interruption()?);
         let mut call = tokio::select! {
             joined = Call::join(invite, self.settings, self.input, self.output) => joined?,
             () = &mut stop => bail!("interrupted before joining"),
         };
+        let shown = on_joining()?;
         let attend = async {
             match self.has_view {
                 true => view::show(&mut call, place, shown).await,

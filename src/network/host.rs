@@ -37,18 +37,22 @@ impl Host {
     pub async fn run(self) -> anyhow::Result<()> {
         let ready = self.call.prepare()?;
         let bound = self.server.bind(self.listen, &self.room).await?;
-        if !ready.has_view {
-            serve::start_log(Level::WARN, false);
-        }
+        let has_view = ready.has_view;
         let invite = bound.invite.expose();
-        progress::note("others join with `melwire call` and this invite:");
-        match self.call.writes_standard_output() {
-            true => progress::note(&invite),
-            false => console::print(format!("{invite}\n"))?,
-        }
+        let announce = || {
+            if !has_view {
+                serve::start_log(Level::WARN, false);
+            }
+            progress::note("others join with `melwire call` and this invite:");
+            match self.call.writes_standard_output() {
+                true => progress::note(&invite),
+                false => console::print(format!("{invite}\n"))?,
+            }
+            Ok(Some(invite))
+        };
         let (stop, stopped) = oneshot::channel::<()>();
         let serving = tokio::spawn(bound.server.run_until(async { drop(stopped.await) }));
-        let outcome = ready.call(bound.local_invite, Some(invite)).await;
+        let outcome = ready.call(bound.local_invite, announce).await;
         drop(stop);
         serving.await?;
         outcome

@@ -33,14 +33,22 @@ fn run(
     outcome
 }
 
-/// Catches Ctrl-C and SIGTERM from now on, and gives a future that waits for one.
+/// Catches Ctrl-C, SIGTERM and the closing of the terminal from now on, and gives a future that
+/// waits for one.
 #[cfg(unix)]
 pub fn interruption() -> io::Result<impl Future<Output = ()>> {
+    use std::io::IsTerminal;
     use tokio::signal::unix::{SignalKind, signal};
     let mut interrupt = signal(SignalKind::interrupt())?;
     let mut terminate = signal(SignalKind::terminate())?;
+    // `nohup` takes the terminal away, and catching the signal would undo its work.
+    let on_terminal = io::stderr().is_terminal();
+    let mut hangup = on_terminal
+        .then(|| signal(SignalKind::hangup()))
+        .transpose()?;
     Ok(async move {
         tokio::select! {
+            Some(()) = async { hangup.as_mut()?.recv().await } => {}
             _ = interrupt.recv() => {}
             _ = terminate.recv() => {}
         }

@@ -1,12 +1,13 @@
 //! The options that `serve` and `host` share: security, limits and metrics.
 
 use std::net::{IpAddr, Ipv4Addr, SocketAddr, ToSocketAddrs};
+use std::num::NonZeroU16;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Context;
 use clap::builder::RangedU64ValueParser;
-use melwire_proto::{DEFAULT_PORT, Invite, Trust};
+use melwire_proto::{DEFAULT_PORT, ECHO_ROOM, Invite, Trust};
 use melwire_server::{Config, Identity, Limits, Server, StateFolder, read_token};
 
 use super::process::parse_seconds;
@@ -14,9 +15,9 @@ use super::process::parse_seconds;
 #[derive(clap::Args)]
 #[command(next_help_heading = "Server")]
 pub struct ServerOptions {
-    /// The name or address that the invite gives [default: one of this machine's]
-    #[arg(long, value_name = "HOST")]
-    advertise: Option<String>,
+    /// The name or address, and perhaps the port, that the invite gives [default: this machine's]
+    #[arg(long, value_name = "HOST[:PORT]", value_parser = parse_advertised)]
+    advertise: Option<(String, Option<u16>)>,
     /// Use TLS and a token on loopback too, as on any other address
     #[arg(long)]
     secure: bool,
@@ -91,16 +92,10 @@ impl ServerOptions {
     pub async fn bind(&self, address: SocketAddr, room: &str) -> anyhow::Result<Bound> {
         let local_host = reachable_here(address.ip()).to_string();
         let mut local_invite = Invite::new(&local_host, 0, room)?;
-        let host = match &self.advertise {
-            Some(host) => {
-                Invite::new(host, 0, room)
-                    .context("--advertise takes no port or scheme")?
-                    .host
-            }
-            None => reachable_elsewhere(address.ip()).to_string(),
-        };
+        let own = || (reachable_elsewhere(address.ip()).to_string(), None);
+        let (host, port) = self.advertise.clone().unwrap_or_else(own);
 
-        let secure = self.secure || !address.ip().to_canonical().is_loopback();
+        let secure = self.secure || is_exposed(address);
         let mut config = Config::new(address);
         config.identity = match (&self.cert, &self.key) {
             (Some(certificate), Some(key)) => Some(Identity::read(certificate, key)?),
@@ -122,7 +117,7 @@ impl ServerOptions {
         let server = Server::bind(config).await?;
         local_invite.port = server.address().port();
         let mut invite = local_invite.clone();
-        invite.host = host;
+        (invite.host, invite.port) = (host, port.unwrap_or(invite.port));
         Ok(Bound {
             server,
             invite,
@@ -173,6 +168,22 @@ pub fn parse_address(text: &str) -> Result<SocketAddr, String> {
     first.ok_or_else(|| "give an address and a port, such as 127.0.0.1:7878".into())
 }
 
+/// Parses `HOST` or `HOST:PORT`.
+fn parse_advertised(text: &str) -> Result<(String, Option<u16>), String> {
+    let checked = |host| Some(Invite::new(host, 0, ECHO_ROOM).ok()?.host);
+    let with_port = || {
+        let (host, port) = text.rsplit_once(':')?;
+        Some((checked(host)?, Some(port.parse::<NonZeroU16>().ok()?.get())))
+    };
+    let parsed = checked(text).map(|host| (host, None)).or_else(with_port);
+    parsed.ok_or_else(|| "give a name or an address, such as camp.example.org:7878".into())
+}
+
+/// Whether other machines may reach the address.
+fn is_exposed(address: SocketAddr) -> bool {
+    !address.ip().to_canonical().is_loopback()
+}
+
 fn reachable_here(listening: IpAddr) -> IpAddr {
     match listening {
         IpAddr::V4(ip) if ip.is_unspecified() => Ipv4Addr::LOCALHOST.into(),
@@ -193,4 +204,34 @@ fn reachable_elsewhere(listening: IpAddr) -> IpAddr {
     });
     let best = usable.min_by_key(|interface| (!interface.is_oper_up(), interface.index));
     best.map_or_else(|| reachable_here(listening), |interface| interface.ip())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_address_but_loopback_is_secured() {
+        let exposed = |text| is_exposed(parse_address(text).unwrap());
+        assert_eq!(["0.0.0.0", "::", "192.0.2.1:9"].map(exposed), [true; 3]);
+        assert_eq!(
+            ["127.0.0.2", "::1", "::ffff:127.0.0.1"].map(exposed),
+            [false; 3]
+        );
+    }
+
+    #[test]
+    fn an_advertised_host_may_have_a_port() {
+        for (text, host, port) in [
+            ("camp.example.org", "camp.example.org", None),
+            ("camp.example.org:443", "camp.example.org", Some(443)),
+            ("2001:db8::1", "2001:db8::1", None),
+            ("[2001:db8::1]:9", "2001:db8::1", Some(9)),
+        ] {
+            assert_eq!(parse_advertised(text), Ok((host.into(), port)));
+        }
+        for text in ["", "camp:0", "camp:", "http://camp"] {
+            assert!(parse_advertised(text).is_err(), "{text}");
+        }
+    }
 }

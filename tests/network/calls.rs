@@ -59,7 +59,7 @@ fn the_echo_room_sends_each_caller_their_own_speech() {
         &["--bitrate", "2400", "--packet-ms", "200"],
     )
     .wait_to_hear("hts1a");
-    assert!(level_db(&silent.heard_from(0)) < -70.0);
+    assert!(silent.position() > SECOND && level_db(&silent.heard_from(0)) < -70.0);
 }
 
 #[test]
@@ -149,7 +149,7 @@ fn bad_input_gets_one_line_and_leaves_no_file() {
         (vec![&url, "--name", "a\x1b[2J"], "no control characters"),
         (vec![&url, "--name", &long_name], "64 characters at most"),
         (vec![&url, "--stats", &input], "overwrite the input"),
-        (vec![&url, "--stats", &output], "two outputs"),
+        (vec![&url, "--stats", &output], "named twice"),
     ] {
         let mut call = melwire(&["call", "--input", &input, "--output", &output]);
         assert_fails(call.args(args), cause);
@@ -162,6 +162,11 @@ fn bad_input_gets_one_line_and_leaves_no_file() {
     assert_fails(
         &mut melwire(&["serve", "--listen", &server.address]),
         "in use",
+    );
+    let mut host = melwire(&["host", "--listen", "127.0.0.1:0", "--name", &long_name]);
+    assert_fails(
+        host.args(["--input", &input, "--output", &output]),
+        "64 characters at most",
     );
     assert_eq!(fs::read_dir(folder.file("")).unwrap().count(), 1);
     assert_eq!(

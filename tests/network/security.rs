@@ -26,9 +26,9 @@ fn brief_call(url: &str, folder: &Folder) -> Command {
 }
 
 #[test]
-fn a_host_off_loopback_prints_an_invite_that_brings_a_caller_in_over_tls() {
+fn a_host_prints_an_invite_that_brings_a_caller_in_over_tls() {
     let folder = Folder::new();
-    let mut command = melwire(&["host", "--listen", "0.0.0.0:0", "--advertise", "127.0.0.1"]);
+    let mut command = melwire(&["host", "--listen", "127.0.0.1:0", "--secure"]);
     let host = Caller::start(
         command.args(["--state-dir", &folder.file("state")]),
         &looped("hts1a"),
