@@ -1,5 +1,6 @@
 //! A call in which both talk at once, and its delay from mouth to ear.
 
+use std::fmt;
 use std::process::Command;
 use std::time::SystemTime;
 
@@ -10,8 +11,10 @@ use crate::support::speech::{self, SECOND};
 
 /// The longest delay that is looked for.
 const REACH_S: f64 = 4.0;
-/// Less alike than this, and what was heard is not what was said.
-const RECOGNISABLE: f32 = 0.45;
+/// Other speech scores under 0.5. Speech that was stretched on the way scores below `speech::SAME`.
+const RECOGNISABLE: f32 = 0.55;
+/// Delay is measured over stretches this long.
+const STRETCH_S: f64 = 4.0;
 
 pub fn unix_s() -> f64 {
     SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs_f64()
@@ -76,17 +79,40 @@ pub fn delay_ms([a, b]: &[Record; 2], from_s: f64, length_s: f64) -> Option<usiz
     )
 }
 
-/// The median and the worst delay over consecutive stretches of 4 s, and how many of them held no
-/// recognisable speech.
-pub fn delays_ms(records: &[Record; 2], from_s: f64, length_s: f64) -> (usize, usize, usize) {
-    let count = (length_s / 4.0) as usize;
-    let each = (0..count).filter_map(|n| delay_ms(records, from_s + 4.0 * n as f64, 4.0));
-    let mut delays: Vec<usize> = each.collect();
-    delays.sort_unstable();
-    let at = |index: usize| delays.get(index).copied().unwrap_or(usize::MAX);
-    (
-        at(delays.len() / 2),
-        at(delays.len().wrapping_sub(1)),
-        count - delays.len(),
-    )
+/// The delays of the consecutive stretches of a call.
+pub struct Delays {
+    sorted_ms: Vec<usize>,
+    /// Stretches in which one direction held no recognisable speech.
+    unheard: usize,
+}
+
+impl Delays {
+    pub fn of(records: &[Record; 2], from_s: f64, length_s: f64) -> Self {
+        let count = (length_s / STRETCH_S) as usize;
+        let starts = (0..count).map(|n| from_s + STRETCH_S * n as f64);
+        let each = starts.filter_map(|start_s| delay_ms(records, start_s, STRETCH_S));
+        let mut sorted_ms: Vec<usize> = each.collect();
+        sorted_ms.sort_unstable();
+        let unheard = count - sorted_ms.len();
+        Self { sorted_ms, unheard }
+    }
+
+    /// The worst delay, if every stretch was heard.
+    pub fn worst_ms(&self) -> Option<usize> {
+        self.sorted_ms.last().copied().filter(|_| self.unheard == 0)
+    }
+}
+
+impl fmt::Display for Delays {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Some(worst) = self.sorted_ms.last() else {
+            return f.write_str("not heard");
+        };
+        let median = self.sorted_ms[self.sorted_ms.len() / 2];
+        write!(f, "median {median} ms, worst {worst} ms")?;
+        match self.unheard {
+            0 => Ok(()),
+            unheard => write!(f, ", {unheard} stretches not recognised"),
+        }
+    }
 }

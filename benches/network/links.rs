@@ -1,6 +1,6 @@
 //! Calls over fast, slow and broken links.
 
-use crate::call::{Party, Record, delay_ms, delays_ms, unix_s};
+use crate::call::{Delays, Party, Record, delay_ms, unix_s};
 use crate::each_at_once;
 use crate::namespaces::Namespaces;
 use crate::support::pause;
@@ -29,14 +29,14 @@ pub fn loopback() -> bool {
     let start = unix_s();
     pause(21.5);
     let records = parties.map(Party::hang_up);
-    let (median, worst, unheard) = delays_ms(&records, start + 1.0, 20.0);
+    let delays = Delays::of(&records, start + 1.0, 20.0);
     let concealed = concealed_percent(&records);
-    println!("mouth to ear: median {median} ms, worst {worst} ms; {concealed:.2} % concealed");
-    worst <= 200 && unheard == 0
+    println!("mouth to ear: {delays}; {concealed:.2} % concealed");
+    delays.worst_ms().is_some_and(|ms| ms <= 200)
 }
 
-/// Prints a row for each rate, and gives its median delay and its share concealed.
-fn shaped_calls(rates: &[u32]) -> Vec<(usize, f64)> {
+/// Prints a row for each rate, and gives its delays and its share concealed.
+fn shaped_calls(rates: &[u32]) -> Vec<(Delays, f64)> {
     let calls = each_at_once(rates, |rate| {
         let link = Namespaces::new();
         link.shape(*rate);
@@ -45,38 +45,37 @@ fn shaped_calls(rates: &[u32]) -> Vec<(usize, f64)> {
         pause(SETTLING_S + SLOW_CALL_S + 0.5);
         (start, parties.map(Party::hang_up))
     });
-    println!(
-        "| link, bit/s | median delay | worst delay | concealed | unsent or dropped | ends at |"
-    );
-    println!("| --- | --- | --- | --- | --- | --- |");
+    println!("| link, bit/s | delay | concealed | ends at |\n| --- | --- | --- | --- |");
     let row = |(rate, (start, records)): (&u32, (f64, [Record; 2]))| {
-        let (median, worst, unheard) = delays_ms(&records, start + SETTLING_S, SLOW_CALL_S);
-        let (concealed, [host, guest]) = (concealed_percent(&records), &records);
-        let lost = guest.figure("frames_unsent") + host.figure("frames_dropped");
-        let lost = 100.0 * lost / (guest.figure("frames_sent") + guest.figure("frames_unsent"));
+        let delays = Delays::of(&records, start + SETTLING_S, SLOW_CALL_S);
+        let (concealed, [_, guest]) = (concealed_percent(&records), &records);
         let (ms, bps) = (guest.figure("packet_ms"), guest.figure("codec_bps"));
-        println!(
-            "| {rate} | {median} ms | {worst} ms | {concealed:.2} % | {lost:.2} % | {ms} ms, {bps} bit/s |"
-        );
-        if unheard > 0 {
-            println!("| | {unheard} stretches of 4 s were not recognised | | | | |");
-        }
-        (median, concealed)
+        println!("| {rate} | {delays} | {concealed:.2} % | {ms} ms, {bps} bit/s |");
+        (delays, concealed)
     };
     rates.iter().zip(calls).map(row).collect()
 }
 
 pub fn slow_link() -> bool {
-    shaped_calls(&[9600])
-        .iter()
-        .all(|(delay, concealed)| *delay < 700 && *concealed < 1.0)
+    let (delays, concealed) = &shaped_calls(&[9600])[0];
+    delays.worst_ms().is_some_and(|ms| ms < 700) && *concealed < 1.0
 }
 
+/// A link holds a call if all of it is heard, within 2 s and with under 2 % concealed.
 pub fn slowest_link() -> bool {
-    shaped_calls(&[14_400, 7200, 6000, 4800, 4200, 3600, 3000, 2400]);
-    true
+    let rates = [64_000, 14_400, 7200, 6000, 4800, 4200, 3600, 2400];
+    let holds = |(_, (delays, concealed)): &(u32, (Delays, f64))| {
+        delays.worst_ms().is_some_and(|ms| ms < 2000) && *concealed < 2.0
+    };
+    let calls = rates.into_iter().zip(shaped_calls(&rates));
+    let slowest = calls.take_while(holds).last();
+    slowest.is_some_and(|(rate, _)| {
+        println!("the slowest that holds a call: {rate} bit/s");
+        rate < 9600
+    })
 }
 
+/// Longer packets must cost less.
 pub fn wire_rate() -> bool {
     const MEASURED_S: f64 = 24.0;
     let lengths = [40, 80, 120, 160, 240, 320, 480];
@@ -101,7 +100,9 @@ pub fn wire_rate() -> bool {
             .map(|column| format!("{:.1}", column[row] / 1000.0));
         println!("| {ms} ms | {} |", rates.join(" | "));
     }
-    true
+    columns
+        .iter()
+        .all(|column| column.is_sorted_by(|a, b| a > b))
 }
 
 /// Gives the delay before a mishap, and over the two seconds from 3 s after its end.
@@ -139,10 +140,15 @@ pub fn recovery() -> bool {
         let link = Namespaces::new();
         link.shape(rate);
         around(link.call(&[]), || {
-            link.black_out();
+            link.black_out(true);
             pause(5.0);
-            link.shape(rate);
+            link.black_out(false);
         })
+    };
+    let reset = |rate| {
+        let link = Namespaces::new();
+        link.shape(rate);
+        around(link.call(&[]), || link.reset())
     };
     let stall = |relay: &Relay| {
         relay.stall(true);
@@ -150,7 +156,7 @@ pub fn recovery() -> bool {
         relay.stall(false);
     };
     type Case<'a> = &'a (dyn Fn() -> [Option<usize>; 2] + Sync);
-    let cases: [(&str, Case); 4] = [
+    let cases: [(&str, Case); 5] = [
         ("loopback, all bytes held for 5 s", &|| through_relay(stall)),
         ("loopback, connection cut", &|| through_relay(Relay::cut)),
         ("1 Mbit/s, all packets lost for 5 s", &|| {
@@ -159,6 +165,7 @@ pub fn recovery() -> bool {
         ("9.6 kbit/s, all packets lost for 5 s", &|| {
             blacked_out(9600)
         }),
+        ("9.6 kbit/s, connection reset", &|| reset(9600)),
     ];
     let outcomes = each_at_once(cases, |(name, case)| (name, case()));
     println!("| mishap | delay before | 3 s after |\n| --- | --- | --- |");
@@ -166,4 +173,20 @@ pub fn recovery() -> bool {
         .into_iter()
         .filter(|(name, delays)| !came_back(name, *delays));
     missed.count() == 0
+}
+
+pub fn dead_peer() -> bool {
+    let link = Namespaces::new();
+    let [host, guest] = link.call(&[]);
+    pause(3.0);
+    link.black_out(true);
+    let start = unix_s();
+    let waits = [(&host, " left"), (&guest, "connection lost")];
+    let seconds = each_at_once(waits, |(party, line)| {
+        party.caller.process.wait_for(line);
+        unix_s() - start
+    });
+    let (server, client) = (seconds[0], seconds[1]);
+    println!("a dead link was noticed in {server:.1} s by the server, {client:.1} s by the caller");
+    server.max(client) <= 15.0
 }

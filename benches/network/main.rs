@@ -15,12 +15,13 @@ use std::process::ExitCode;
 /// Prints its figures, and tells whether they meet their goals.
 type Measurement = fn() -> bool;
 
-const MEASUREMENTS: [(&str, Measurement); 10] = [
+const MEASUREMENTS: [(&str, Measurement); 11] = [
     ("loopback", links::loopback),
     ("slow-link", links::slow_link),
     ("slowest-link", links::slowest_link),
     ("wire-rate", links::wire_rate),
     ("recovery", links::recovery),
+    ("dead-peer", links::dead_peer),
     ("capacity", service::capacity),
     ("bad-neighbours", service::bad_neighbours),
     ("shutdown", service::shutdown),

@@ -52,20 +52,28 @@ impl Namespaces {
 
     /// Limits each direction, behind a queue of ten seconds.
     pub fn shape(&self, bits_per_second: u32) {
-        self.tbf(&format!("rate {bits_per_second}bit burst 1600 latency 10s"));
-    }
-
-    /// Drops every packet in both directions, as none fits the bucket.
-    pub fn black_out(&self) {
-        self.tbf("rate 8000bit burst 20 limit 20");
-    }
-
-    fn tbf(&self, parameters: &str) {
+        let tbf = format!("tbf rate {bits_per_second}bit burst 1600 latency 10s");
         for name in &self.names {
-            run(&format!(
-                "tc -n {name} qdisc replace dev wire root tbf {parameters}"
-            ));
+            run(&format!("tc -n {name} qdisc replace dev wire root {tbf}"));
         }
+    }
+
+    /// Loses every packet in both directions, or stops doing so. They are misaddressed, because
+    /// TCP would be told of a drop by `tc`, and would not back off as it does on a real link.
+    pub fn black_out(&self, on: bool) {
+        for (name, peer) in self.names.iter().zip(ADDRESSES.iter().rev()) {
+            run(&match on {
+                true => format!("ip -n {name} neigh replace {peer} dev wire lladdr 2:0:0:0:0:1"),
+                false => format!("ip -n {name} neigh delete {peer} dev wire"),
+            });
+        }
+    }
+
+    /// Aborts the guest's connection.
+    pub fn reset(&self) {
+        let (guest, host) = (&self.names[1], ADDRESSES[0]);
+        let aborted = run(&format!("ss -N {guest} --kill --tcp dst {host}"));
+        assert!(aborted.contains(host), "this kernel cannot abort a socket");
     }
 
     /// `melwire host` in one namespace, and `melwire call` with its invite in the other.

@@ -1,6 +1,5 @@
 """A bad neighbour on a local server, for some seconds: neighbour.py KIND URL SECONDS."""
 
-import contextlib
 import os
 import sys
 import time
@@ -36,14 +35,15 @@ def flood(server: Melwire, end: float) -> str:
 
 
 def deaf(server: Melwire, end: float) -> str:
-    """Sits in a busy room and reads nothing."""
+    """Sits in a busy room and reads nothing, behind a window that is full at once."""
+    small = [("grpc.http2.lookahead_bytes", 1024), ("grpc.http2.bdp_probe", 0)]
 
     def requests() -> Iterator[Any]:
         yield pb.CallRequest(join=pb.Join(room=server.room))
         time.sleep(end - time.monotonic())
 
-    with contextlib.closing(server.channel):
-        call = services.RoomsStub(server.channel).Call(requests())
+    with grpc.insecure_channel(server.target, small) as channel:
+        call = services.RoomsStub(channel).Call(requests())
         time.sleep(end - time.monotonic())
         call.cancel()
     return "a listener who never reads"

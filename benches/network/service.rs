@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use crate::links::{around, came_back, join};
 use crate::support::caller::Caller;
-use crate::support::process::{Process, melwire, melwire_under, output_of};
+use crate::support::process::{Process, interpreter, melwire, melwire_under, output_of};
 use crate::support::proxy::Shards;
 use crate::support::room::join_from_a_live_room;
 use crate::support::server::Server;
@@ -101,14 +101,15 @@ pub fn bad_neighbours() -> bool {
             "taskset",
             "-c",
             "1",
-            "python3",
+            &interpreter(),
             &project_file("benches/network/neighbour.py"),
         ]);
         let did =
             output_of(script.args([kind, &server.url("load-0"), &(LOAD_S - 2.0).to_string()]));
         let (figures, met) = finish_load(load);
         println!("{NEIGHBOURLY_CALLS} calls beside {}: {figures}", did.trim());
-        met
+        // A deaf listener tests nothing unless the server has had to drop their speech.
+        met && (kind != "deaf" || server.metric("frames_dropped_total") > 0)
     });
     met == [true; 4]
 }

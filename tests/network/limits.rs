@@ -10,9 +10,9 @@ use tonic::Code::{DeadlineExceeded, InvalidArgument, ResourceExhausted};
 
 use crate::codec_service::encoding;
 use crate::grpc::{Stay, assert_status, connect, endpoint, join, packet};
-use crate::support::PATIENCE;
 use crate::support::process::{melwire, output_of};
 use crate::support::server::Server;
+use crate::support::{PATIENCE, eventually};
 
 #[tokio::test]
 async fn rooms_callers_names_and_codec_streams_are_limited() {
@@ -123,20 +123,16 @@ async fn a_listener_who_never_reads_holds_up_nobody() {
 
 #[test]
 fn the_load_generator_counts_what_the_server_relays() {
-    let server = Server::start(&["--secure"]);
-    let mut load = melwire(&[
-        "load",
-        &server.invite("load"),
-        "--calls",
-        "10",
-        "--duration",
-        "2",
-    ]);
-    let report: Value = serde_json::from_str(&output_of(&mut load)).unwrap();
-    assert_eq!(report["frames_sent"], 1000);
-    assert!(
-        report["frames_lost"].as_u64() < Some(1000) && report["p99_ms"].as_f64() > Some(0.0),
-        "{report}"
-    );
-    assert!(server.metric("frames_sent_total") >= 1000 - report["frames_lost"].as_u64().unwrap());
+    // It runs in real time, so a busy moment can cost one run some frames.
+    eventually(0, || {
+        let server = Server::start(&["--secure"]);
+        let mut load = melwire(&["load", &server.invite("load")]);
+        let report = output_of(load.args(["--calls", "10", "--duration", "2"]));
+        let report: Value = serde_json::from_str(&report).unwrap();
+        assert_eq!(report["frames_sent"], 1000);
+        let relayed = server.metric("frames_sent_total");
+        (report["frames_lost"] == 0 && relayed == 1000)
+            .then_some(())
+            .ok_or(format!("{relayed} relayed: {report}"))
+    });
 }

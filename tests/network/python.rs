@@ -4,13 +4,13 @@ use std::fs;
 use std::process::Command;
 
 use crate::support::caller::Caller;
-use crate::support::process::{assert_fails, melwire, output_of};
+use crate::support::process::{assert_fails, interpreter, melwire, output_of};
 use crate::support::server::Server;
 use crate::support::speech::{self, RATE_HZ, SAME};
 use crate::support::{Folder, eventually, project_file};
 
 fn python(args: [&str; 4]) -> Command {
-    let mut command = Command::new(std::env::var("PYTHON").unwrap_or("python3".into()));
+    let mut command = Command::new(interpreter());
     command
         .arg(project_file("examples/python/client.py"))
         .args(args);

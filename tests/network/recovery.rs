@@ -18,11 +18,12 @@ fn call_through_a_relay() -> (Server, Relay, Caller, Caller) {
 
 #[test]
 fn speech_comes_back_after_a_stall_and_a_cut() {
-    let (_server, relay, _near, mut far) = call_through_a_relay();
-    pause(1.0);
+    let (_server, relay, near, mut far) = call_through_a_relay();
+    far.process.wait_for("Near is here");
     relay.stall(true);
     pause(5.0);
     relay.stall(false);
+    near.wait_to_hear("hts2a");
     relay.cut();
     far.process.wait_for("rejoined");
     far.wait_to_hear("hts1a");

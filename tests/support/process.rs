@@ -24,6 +24,11 @@ pub fn melwire_under(wrapper: &[&str], args: &[&str]) -> Command {
     command
 }
 
+/// The Python that has grpcio.
+pub fn interpreter() -> String {
+    std::env::var("PYTHON").unwrap_or("python3".into())
+}
+
 /// Runs a command that must succeed, and gives its standard output.
 pub fn output_of(command: &mut Command) -> String {
     let mut process = Process::spawn(command);

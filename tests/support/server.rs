@@ -52,7 +52,10 @@ impl Server {
         let page = eventually(50, || self.scrape().map_err(|error| error.to_string()));
         let prefix = format!("melwire_{name} ");
         let value = page.lines().find_map(|line| line.strip_prefix(&prefix));
-        value.map_or(0, |value| value.parse().unwrap())
+        value
+            .unwrap_or_else(|| panic!("no {name} in:\n{page}"))
+            .parse()
+            .unwrap()
     }
 
     pub fn wait_for_metric(&self, name: &str, wanted: impl Fn(u64) -> bool) {
