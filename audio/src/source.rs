@@ -90,7 +90,12 @@ impl Source {
 
     /// Hides that it can seek, so that a reader takes what comes and does not look for the end.
     pub(crate) fn into_stream(self) -> Self {
-        Self::new(self.name.clone(), ReadOnlySource::new(self))
+        self.into_stream_of(u64::MAX)
+    }
+
+    /// The same, and ends after `length` bytes.
+    pub(crate) fn into_stream_of(self, length: u64) -> Self {
+        Self::new(self.name.clone(), ReadOnlySource::new(self.take(length)))
     }
 
     pub(crate) fn seek_to(&mut self, position: u64) -> io::Result<()> {

@@ -195,6 +195,30 @@ fn the_lowest_rate_is_read_as_sox_reads_it() {
 }
 
 #[test]
+fn a_wrong_or_missing_length_and_a_late_tag_lose_no_sound() {
+    let shell = Shell::new();
+    let (mp3, loud_start) = ("-ar 44100 -f mp3", "-af 'volume=0:enable=gt(t\\,1)'");
+    for (line, copies) in [
+        (
+            format!("{FFMPEG} {loud_start} -q:a 2 -write_xing 0 {mp3} form"),
+            1,
+        ),
+        (format!("{FFMPEG} {mp3} one; cat one one > form"), 2),
+        (format!("{FFMPEG} -f ogg one; cat one one > form"), 2),
+        (
+            format!("{FFMPEG} -f flac form; printf 'TAG%125s' title >> form"),
+            1,
+        ),
+    ] {
+        shell.quietly(&format!(
+            "{line}; melwire resynth form out.wav --method original"
+        ));
+        let extra = shell.sound("out.wav").len().checked_sub(copies * SAMPLES);
+        assert!(extra.is_some_and(|extra| extra < 800), "{line}: {extra:?}");
+    }
+}
+
+#[test]
 fn damage_in_the_middle_is_told_and_the_rest_keeps_its_time() {
     let shell = Shell::new();
     for format in ["flac", "ogg -page_duration 300000"] {

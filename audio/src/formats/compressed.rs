@@ -9,8 +9,9 @@ use symphonia::core::errors::Error as Fault;
 use symphonia::core::formats::probe::Hint;
 use symphonia::core::formats::{FormatReader, TrackType};
 use symphonia::core::io::MediaSourceStream;
-use symphonia::core::packet::Packet;
+use symphonia::core::units::Duration;
 
+use super::gaps::Gaps;
 use super::guard::guarded;
 use super::{Decode, Info, Opened};
 use crate::{ErrorKind, Source, Warning};
@@ -19,8 +20,6 @@ use crate::{ErrorKind, Source, Warning};
 const LENGTH_SLACK_SAMPLES: u64 = 4096;
 /// Caps the silence that stands in for packets, whose times may be damaged too.
 const MAX_SILENCE_SAMPLES: u64 = 1 << 18;
-/// The times in an Ogg file may be off by part of a long Vorbis block without any loss.
-const OGG_JITTER_SAMPLES: u64 = 1024;
 
 /// With a `lead_in` in seconds, that and the padding beyond the claimed length are cut off.
 pub(super) fn open(source: Source, lead_in: Option<f64>) -> Result<Opened, ErrorKind> {
@@ -31,9 +30,10 @@ pub(super) fn open(source: Source, lead_in: Option<f64>) -> Result<Opened, Error
             .map_err(explain)?;
     let (track_id, codec) = select_track(&*container)?;
     let track = container.tracks().iter().find(|track| track.id == track_id);
-    // Without an encoder's tag, the length of an MPEG stream is a guess from its first frames.
     let format = container.format_info().short_name;
     let is_mpeg = ["mp3", "aac"].contains(&format);
+    let mpeg_padding = is_mpeg.then(|| track.and_then(|track| track.padding).unwrap_or(0).into());
+    // Without an encoder's tag, the length of an MPEG stream is a guess from its first frames.
     let track = track.filter(|track| !is_mpeg || track.delay.is_some());
     let claimed_samples = track
         .and_then(|track| track.num_frames)
@@ -46,11 +46,8 @@ pub(super) fn open(source: Source, lead_in: Option<f64>) -> Result<Opened, Error
         claimed_samples,
         samples: 0,
         lead_in,
-        gaps: match format {
-            "flac" => Some(Gaps::beyond(0)),
-            "ogg" => Some(Gaps::beyond(OGG_JITTER_SAMPLES)),
-            _ => None,
-        },
+        mpeg_padding,
+        gaps: Gaps::of(format),
         first: Vec::new(),
         packet: Vec::new(),
         ended: false,
@@ -114,33 +111,6 @@ fn explain(fault: Fault) -> ErrorKind {
     }
 }
 
-/// Packets that fail their checksum are dropped without a word, and show only in the times: in
-/// FLAC at once, and in Ogg a page later.
-struct Gaps {
-    jitter_samples: u64,
-    /// When the next packet should start.
-    due: Option<i64>,
-}
-
-impl Gaps {
-    fn beyond(jitter_samples: u64) -> Self {
-        Self {
-            jitter_samples,
-            due: None,
-        }
-    }
-
-    /// The samples that are missing before `packet`, if any are.
-    fn before(&mut self, packet: &Packet) -> Option<u64> {
-        let start = packet.pts.get();
-        let end = start.saturating_add_unsigned(packet.block_dur().get());
-        let missing = start.saturating_sub(self.due.replace(end)?);
-        u64::try_from(missing)
-            .ok()
-            .filter(|missing| *missing > self.jitter_samples)
-    }
-}
-
 struct Compressed {
     container: Box<dyn FormatReader>,
     codec: Box<dyn AudioDecoder>,
@@ -151,6 +121,8 @@ struct Compressed {
     /// Decoded so far, in each channel.
     samples: u64,
     lead_in: Option<f64>,
+    /// The samples that an MPEG encoder says it added at the end.
+    mpeg_padding: Option<u64>,
     gaps: Option<Gaps>,
     /// Sound that was decoded to learn the layout.
     first: Vec<f32>,
@@ -183,13 +155,13 @@ impl Compressed {
     }
 
     fn decode_packet(&mut self) -> Result<(), ErrorKind> {
-        let packet = match guarded(|| self.container.next_packet()) {
+        let mut packet = match guarded(|| self.container.next_packet()) {
             Ok(Some(packet)) if packet.track_id == self.track_id => packet,
             Ok(Some(_)) => return Ok(()),
             Err(Fault::ResetRequired) => {
                 // The next stream of a chained Ogg file.
                 (self.track_id, self.codec) = select_track(&*self.container)?;
-                self.gaps.iter_mut().for_each(|gaps| gaps.due = None);
+                self.gaps = Gaps::of(self.container.format_info().short_name);
                 return Ok(());
             }
             Err(Fault::IoError(error)) if error.kind() != io::ErrorKind::UnexpectedEof => {
@@ -200,6 +172,14 @@ impl Compressed {
                 return Ok(());
             }
         };
+        // symphonia trims all that lies past the length which it read or guessed. That would lose
+        // the end of an untagged file of variable bitrate, and all but the first of joined files.
+        if self
+            .mpeg_padding
+            .is_some_and(|padding| packet.trim_end.get() > padding)
+        {
+            packet.trim_end = Duration::ZERO;
+        }
         if let Some(missing) = self.gaps.as_mut().and_then(|gaps| gaps.before(&packet)) {
             self.stand_in(missing);
         }

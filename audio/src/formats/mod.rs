@@ -2,14 +2,19 @@
 
 mod blocks;
 mod compressed;
+mod gaps;
 mod guard;
 mod mp4;
 mod sniff;
 pub(crate) mod wav;
 
+use std::io::{self, Read};
+
 use crate::{ErrorKind, RawFormat, Source, Warning, limits};
 use blocks::{BlockDecoder, Layout};
 use sniff::Content;
+
+const ID3V1_BYTES: u64 = 128;
 
 /// What a source holds, before it is mixed and resampled.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -55,12 +60,28 @@ pub(crate) fn open(mut source: Source) -> Result<Opened, ErrorKind> {
         Content::Aiff { claimed_bytes } if source.size() < Some(claimed_bytes) => {
             compressed::open(source.into_stream(), None)
         }
-        Content::Aiff { .. } | Content::Compressed => compressed::open(source, None),
+        Content::Aiff { .. } => compressed::open(source, None),
+        Content::Compressed => compressed::open(without_id3v1(source)?, None),
         Content::PerhapsMpeg => compressed::open(source, None).map_err(|kind| match kind {
             ErrorKind::Io(_) => kind,
             _ => ErrorKind::Unrecognised,
         }),
     }
+}
+
+/// Taggers append this tag to FLAC files too, where it would spoil the last frame's checksum.
+fn without_id3v1(mut source: Source) -> io::Result<Source> {
+    let Some(start) = source.size().and_then(|size| size.checked_sub(ID3V1_BYTES)) else {
+        return Ok(source);
+    };
+    let mut mark = [0; 3];
+    source.seek_to(start)?;
+    source.read_exact(&mut mark)?;
+    source.seek_to(0)?;
+    Ok(match &mark {
+        b"TAG" => source.into_stream_of(start),
+        _ => source,
+    })
 }
 
 pub(crate) fn open_raw(source: Source, format: RawFormat) -> Result<Opened, ErrorKind> {
