@@ -41,7 +41,7 @@ impl F0Track {
                 .iter()
                 .any(|word| name.starts_with(word))
         });
-        let (time, f0) = match (table.rows[0].1.len(), f0) {
+        let (time, f0) = match (table.width(), f0) {
             (_, Some(f0)) => (time, f0),
             (1, None) => (None, 0),
             (2, None) => (Some(0), 1),
@@ -51,7 +51,7 @@ impl F0Track {
                 )));
             }
         };
-        let value = |(line, row): &(usize, Vec<f64>)| match row[f0] {
+        let value = |(line, hz): (usize, f64)| match hz {
             hz if hz.is_nan() || hz <= 0.0 => Ok(None),
             hz if F0_HZ.contains(&hz) => Ok(Some(hz)),
             hz => Err(malformed(format!(
@@ -59,8 +59,8 @@ impl F0Track {
             ))),
         };
         let values = table
-            .rows
-            .iter()
+            .numbers(f0)?
+            .into_iter()
             .map(value)
             .collect::<Result<Vec<_>, _>>()?;
         let mut track = match time {
@@ -102,8 +102,8 @@ fn times(table: &Table, column: usize) -> Result<Vec<f64>, Error> {
         .get(column)
         .is_some_and(|name| name.contains("ms"));
     let mut times: Vec<f64> = Vec::new();
-    for (line, row) in &table.rows {
-        let time = row[column] / if in_ms { 1000.0 } else { 1.0 };
+    for (line, time) in table.numbers(column)? {
+        let time = time / if in_ms { 1000.0 } else { 1.0 };
         if !(0.0..=MAX_SECONDS).contains(&time) || times.last().is_some_and(|last| *last >= time) {
             return Err(malformed(format!(
                 "line {line}: times must rise from 0 to 4 hours, but one is {time} s"
@@ -160,6 +160,7 @@ mod tests {
             b"0.01\t110.5\n0.02\t120\n",
             b"Time_s   F0_Hz\n0.00   --undefined--\n0.01   110.5\n0.02   120\n",
             b"My pitch\n\"time_ms\";\"f0_hz\"\n0;\n10;110,5\n20;120\n",
+            b"file,time_s,f0_hz,note\na.wav,0,0,\na.wav,0.01,110.5,checked\na.wav,0.02,120,\n",
             b"c0,time_s,f0_hz\n-5,0,0\n-5,0.01,110.5\n-5,0.02,120\n",
         ] {
             let pitch = F0Track::parse(bytes, 10.0).unwrap().pitch(Band::Narrow);
@@ -179,6 +180,7 @@ mod tests {
             ("", "no numbers"),
             ("0\n110,5\n", "line 2 has 2 values"),
             ("100\n1oo\n", "line 2: `1oo`"),
+            ("time,f0\nat 0,100\n0.01,100\n", "line 2: `at 0`"),
             ("#N/A\n100\n", "line 1: `#N/A`"),
             ("100\n4.7\n", "line 2: an F0 of 4.7"),
             ("0 100\n10 100\n", "10000 ms apart"),

@@ -49,8 +49,10 @@ impl ParameterFile {
                 rest[0]
             )));
         }
-        let pick = |(_, row): &(usize, Vec<f64>)| columns.iter().map(|at| row[*at]).collect();
-        Self::from_rows(band, &table.rows.iter().map(pick).collect::<Vec<_>>())
+        let columns = columns.iter().map(|column| table.numbers(*column));
+        let columns = columns.collect::<Result<Vec<_>, _>>()?;
+        let row = |index: usize| columns.iter().map(|column| column[index].1).collect();
+        Self::from_rows(band, &(0..columns[0].len()).map(row).collect::<Vec<_>>())
     }
 
     /// Reads SPTK's raw float streams. Without `voicing`, frames with a pitch are fully voiced.

@@ -35,63 +35,75 @@ pub(crate) fn decode_text(bytes: &[u8]) -> Result<String, Error> {
     Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
-/// Rows of equally many numbers, parted by commas, semicolons, tabs or spaces.
+/// A number, NaN for a blank, or else the text that stands there.
+type Cell = Result<f64, String>;
+
+/// Rows of equally many cells, parted by commas, semicolons, tabs or spaces.
 pub(super) struct Table {
     /// In lower case, from the last line of words above the numbers.
     pub(super) names: Vec<String>,
-    /// At least one, each with its line number. A blank is NaN.
-    pub(super) rows: Vec<(usize, Vec<f64>)>,
+    /// At least one, each with its line number.
+    rows: Vec<(usize, Vec<Cell>)>,
 }
 
 impl Table {
     pub(super) fn parse(bytes: &[u8]) -> Result<Self, Error> {
         let text = decode_text(bytes)?;
-        let mut table = Self {
-            names: Vec::new(),
-            rows: Vec::new(),
-        };
+        let (mut names, mut rows) = (Vec::new(), Vec::<(usize, Vec<Cell>)>::new());
         for (number, line) in (1..).zip(text.lines()) {
             let (content, comment) = line.split_at(line.find('#').unwrap_or(line.len()));
             if let Some(cell) = FAILED_CELLS.iter().find(|cell| comment.starts_with(**cell)) {
                 return Err(not_a_number(number, cell));
             }
-            let cells = split(content.trim());
-            if cells.iter().all(|cell| cell.is_empty()) {
+            let words = split(content.trim());
+            if words.iter().all(|word| word.is_empty()) {
                 continue;
             }
-            let values: Result<Vec<f64>, &str> = cells
-                .iter()
-                .map(|cell| parse_number(cell).ok_or(*cell))
-                .collect();
-            match (values, table.rows.first()) {
-                (Ok(values), Some((first, above))) if values.len() != above.len() => {
-                    let (found, expected) = (values.len(), above.len());
+            let parse = |word: &&str| parse_number(word).ok_or_else(|| word.to_string());
+            let cells: Vec<Cell> = words.iter().map(parse).collect();
+            match rows.first() {
+                None if is_heading(&cells, names.len()) => {
+                    names = words.iter().map(|name| name.to_lowercase()).collect();
+                }
+                Some((first, above)) if cells.len() != above.len() => {
+                    let (found, expected) = (cells.len(), above.len());
                     return Err(malformed(format!(
                         "line {number} has {found} values, but line {first} has {expected}"
                     )));
                 }
-                (Ok(values), _) => table.rows.push((number, values)),
-                (Err(_), None) if parse_number(cells[0]).is_none_or(f64::is_nan) => {
-                    table.names = cells.iter().map(|name| name.to_lowercase()).collect();
-                }
-                (Err(cell), _) => return Err(not_a_number(number, cell)),
+                _ => rows.push((number, cells)),
             }
         }
-        let width = table
-            .rows
-            .first()
-            .ok_or_else(|| malformed("holds no numbers"))?
-            .1
-            .len();
-        if table.names.len() != width {
-            table.names.clear();
+        let (_, first) = rows.first().ok_or_else(|| malformed("holds no numbers"))?;
+        if names.len() != first.len() {
+            names.clear();
         }
-        Ok(table)
+        Ok(Self { names, rows })
+    }
+
+    pub(super) fn width(&self) -> usize {
+        self.rows[0].1.len()
     }
 
     pub(super) fn column(&self, is_wanted: impl Fn(&str) -> bool) -> Option<usize> {
         self.names.iter().position(|name| is_wanted(name))
     }
+
+    /// A column's numbers, each after its line number. Columns that nobody asks for may hold words.
+    pub(super) fn numbers(&self, column: usize) -> Result<Vec<(usize, f64)>, Error> {
+        let number = |(line, cells): &(usize, Vec<Cell>)| match &cells[column] {
+            Ok(value) => Ok((*line, *value)),
+            Err(word) => Err(not_a_number(*line, word)),
+        };
+        self.rows.iter().map(number).collect()
+    }
+}
+
+/// A title may hold a number, but not as its first word or under as many names as it has cells.
+fn is_heading(cells: &[Cell], names_above: usize) -> bool {
+    let is_number = |cell: &Cell| cell.as_ref().is_ok_and(|value| !value.is_nan());
+    let fits_names = cells.len() == names_above && cells.iter().any(is_number);
+    cells.iter().any(Result::is_err) && !is_number(&cells[0]) && !fits_names
 }
 
 fn not_a_number(line: usize, cell: &str) -> Error {
