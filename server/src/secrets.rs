@@ -86,7 +86,10 @@ impl StateFolder {
         #[cfg(unix)]
         std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
         let made = builder.recursive(true).create(path);
-        made.map_err(|cause| Error::secret(path, cause))?;
+        made.map_err(|cause| match cause.kind() {
+            io::ErrorKind::AlreadyExists => Error::secret(path, "is not a folder"),
+            _ => Error::secret(path, cause),
+        })?;
         Ok(Self(path.to_owned()))
     }
 

@@ -2,7 +2,7 @@
 #![cfg(all(feature = "devices", target_os = "linux"))]
 
 use crate::support::Folder;
-use crate::support::caller::{looped, wait_to_find};
+use crate::support::caller::{Caller, looped, wait_to_find};
 use crate::support::process::{Process, assert_fails, melwire, output_of};
 use crate::support::pulse::Pulse;
 use crate::support::server::Server;
@@ -64,4 +64,16 @@ fn with_no_sound_system_a_call_fails_in_one_line() {
     let mut call = melwire(&["call", &server.url("camp")]);
     call.env("ALSA_CONFIG_PATH", folder.file("alsa.conf"));
     assert_fails(pulse.serving(&mut call), "cannot use the microphone");
+}
+
+#[test]
+fn a_microphone_without_a_clock_is_read_in_real_time_and_its_silence_is_reported() {
+    let (server, mut pulse, folder) = (Server::start(&[]), Pulse::start(), Folder::new());
+    pulse.stop();
+    std::fs::write(folder.file("alsa.conf"), "pcm.default { type null }").unwrap();
+    let mut call = melwire(&["call", &server.url("camp")]);
+    call.env("ALSA_CONFIG_PATH", folder.file("alsa.conf"));
+    let mut caller = Caller::spawn(pulse.serving(&mut call), folder);
+    caller.process.wait_for("only digital silence");
+    assert_eq!(caller.hang_up()["rejoins"], 0);
 }

@@ -143,6 +143,10 @@ fn an_operators_own_certificate_and_token_are_used_and_checked() {
             ["--token-file", &cert, "--log-level", "info"],
             "visible ASCII",
         ),
+        (
+            ["--state-dir", &cert, "--secure", "--no-tls"],
+            "not a folder",
+        ),
     ] {
         assert_fails(
             melwire(&["serve", "--listen", "127.0.0.1:0"]).args(args),

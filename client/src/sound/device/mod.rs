@@ -20,6 +20,10 @@ use crate::{BLOCK_SAMPLES, Block, Error, Event};
 
 /// No live microphone gives exact zeros for five seconds.
 const DEAD_BLOCKS: u32 = 500;
+/// A microphone may run 2 % fast, and catch up on a second at once. ALSA's `null` gives sound as
+/// fast as it is read, which would leave the call no time for anything else.
+const SHORTEST_BLOCK: Duration = Duration::from_micros(9800);
+const LONGEST_BURST: Duration = Duration::from_secs(1);
 /// How often the loudspeaker's reserve is looked at.
 const TRIM_EVERY: Duration = Duration::from_millis(250);
 /// The least that the ring should hold after a callback, in periods: from, aimed at, and to.
@@ -33,6 +37,7 @@ pub(super) fn microphone(wanted: Option<&str>) -> Result<Box<dyn Capture>, Strin
         raw: Vec::new(),
         samples: Vec::new(),
         metronome: Metronome::new(Instant::now()),
+        earliest: Instant::now(),
         zero_blocks: 0,
     }))
 }
@@ -52,6 +57,8 @@ struct Microphone {
     samples: Vec<f32>,
     /// Paces silence while the device is away, so that the frames keep their numbers.
     metronome: Metronome,
+    /// No device could have recorded the next block before then.
+    earliest: Instant,
     zero_blocks: u32,
 }
 
@@ -63,7 +70,9 @@ impl Capture for Microphone {
     fn start(&mut self, now: Instant) {
         self.metronome = Metronome::new(now);
         if let Some(port) = self.device.port() {
-            while port.ring.pop().is_ok() {}
+            for _ in 0..port.ring.slots() {
+                let _ = port.ring.pop();
+            }
         }
     }
 
@@ -72,10 +81,17 @@ impl Capture for Microphone {
         let Some(port) = self.device.port() else {
             return self.metronome.passed(now).then_some([0.0; BLOCK_SAMPLES]);
         };
-        self.raw.clear();
-        self.raw.extend(std::iter::from_fn(|| port.ring.pop().ok()));
-        port.resampler.push(&self.raw, &mut self.samples);
+        if now < self.earliest {
+            return None;
+        }
+        if self.samples.len() < BLOCK_SAMPLES {
+            let ready = (0..port.ring.slots()).map_while(|_| port.ring.pop().ok());
+            self.raw.clear();
+            self.raw.extend(ready);
+            port.resampler.push(&self.raw, &mut self.samples);
+        }
         let block = take_block(&mut self.samples)?;
+        self.earliest += (now - self.earliest).saturating_sub(LONGEST_BURST) + SHORTEST_BLOCK;
         self.metronome = Metronome::new(now);
 
         let is_zero = block.iter().all(|sample| *sample == 0.0);
