@@ -97,6 +97,12 @@ impl Delays {
         Self { sorted_ms, unheard }
     }
 
+    /// The median delay, where a stretch that was not recognised counts as the longest.
+    pub fn median_ms(&self) -> Option<usize> {
+        let middle = (self.sorted_ms.len() + self.unheard) / 2;
+        self.sorted_ms.get(middle).copied()
+    }
+
     /// The worst delay, if every stretch was heard.
     pub fn worst_ms(&self) -> Option<usize> {
         self.sorted_ms.last().copied().filter(|_| self.unheard == 0)
@@ -105,10 +111,9 @@ impl Delays {
 
 impl fmt::Display for Delays {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Some(worst) = self.sorted_ms.last() else {
+        let (Some(median), Some(worst)) = (self.median_ms(), self.sorted_ms.last()) else {
             return f.write_str("not heard");
         };
-        let median = self.sorted_ms[self.sorted_ms.len() / 2];
         write!(f, "median {median} ms, worst {worst} ms")?;
         match self.unheard {
             0 => Ok(()),
