@@ -79,7 +79,7 @@ pub fn slowest_link() -> bool {
     })
 }
 
-/// Longer packets must cost less.
+/// The longest packets must cost under a third of the shortest.
 pub fn wire_rate() -> bool {
     const MEASURED_S: f64 = 24.0;
     let lengths = [40, 80, 120, 160, 240, 320, 480];
@@ -106,7 +106,7 @@ pub fn wire_rate() -> bool {
     }
     columns
         .iter()
-        .all(|column| column.is_sorted_by(|a, b| a > b))
+        .all(|column| column[lengths.len() - 1] < column[0] / 3.0)
 }
 
 /// Gives the delay before a mishap, and over the two seconds from 3 s after its end.
