@@ -4,6 +4,9 @@ use crate::analysis::LOOK_AHEAD_MS;
 use crate::quantiser::layout::DECODER_LAG_HOPS;
 use crate::{Bitrate, Error};
 
+/// The synthesis filter gives out the energy of speech about this long after it goes in.
+const RINGING_MS: usize = 2;
+
 /// The audio bandwidth of a stream, which fixes its sample rate and its model.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Band {
@@ -31,7 +34,7 @@ impl Band {
     ///
     /// With the 40 ms that it takes to gather a frame, the algorithmic delay is 88 ms.
     pub const fn delay_samples(self) -> usize {
-        self.samples_in_ms(LOOK_AHEAD_MS + 10 * DECODER_LAG_HOPS)
+        self.samples_in_ms(LOOK_AHEAD_MS + 10 * DECODER_LAG_HOPS + RINGING_MS)
     }
 
     /// Names the trained model that this version encodes with, for headers of stored streams.

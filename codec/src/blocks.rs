@@ -2,17 +2,19 @@
 
 pub use fearless_simd::Level;
 
-pub use crate::analysis::spectrum::{BIN_HZ, MAX_BINS, Transform, bins};
+pub use crate::analysis::spectrum::{BIN_HZ, bin_omega, bins};
 pub use crate::analysis::{Analyzer, LOOK_AHEAD_MS, Observation};
 pub use crate::model::Model;
 pub use crate::parameters::{
     HOPS_PER_FRAME, MAX_F0_HZ, MIN_F0_HZ, MelCepstrum, ORDER, Parameters, VOICING_BANDS, alpha,
     hop_samples, voicing_shares, warp,
 };
-pub use crate::quantiser::matrix::Matrix;
+pub use crate::quantiser::matrix::{Matrix, STRIP};
 pub use crate::quantiser::network::{Layer, Network};
+pub use crate::quantiser::search::search;
 pub use crate::quantiser::{codebook, layout};
-pub use crate::synthesis::mlsa::{FilterCoefficients, MlsaFilter, filter_coefficients};
+pub use crate::synthesis::excitation::MAX_HOP;
+pub use crate::synthesis::mlsa::{FilterCoefficients, MlsaFilter};
 pub use crate::vector::ln;
 
 use crate::Band;

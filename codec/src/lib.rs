@@ -40,6 +40,8 @@ mod parameters;
 mod quantiser;
 mod stream;
 mod synthesis;
+#[cfg(test)]
+mod tests;
 mod vector;
 
 pub use band::Band;

@@ -19,7 +19,8 @@ pub struct Model {
     pub decoder: Network,
     /// The latent of digital silence.
     pub silence: Latent,
-    /// One row: a loop of unit-power noise whose short-time spectrum is flatter than chance.
+    /// A loop of unit-power noise whose short-time spectrum is flatter than chance, split into a
+    /// row for each voicing band. Its start is repeated at the end, for the longest hop.
     pub noise: Matrix,
 }
 

@@ -1,44 +1,63 @@
 //! Arithmetic that the kernels share, written once for every instruction set.
 //!
-//! A function that takes a `Simd` token is inlined into a `dispatch!`, which picks AVX2, NEON or
-//! the baseline at run time.
+//! A function that takes a `Simd` token is inlined into a `dispatch!`, which picks AVX-512, AVX2,
+//! NEON or the baseline at run time. Closures do not inherit that choice, so kernels use loops.
 
-use fearless_simd::{f32x8, prelude::*};
+use fearless_simd::{f32x8, f32x16, prelude::*};
 
-/// Values in one vector.
-pub const LANES: usize = 8;
+/// Values in a [`wide`] vector.
+pub const WIDE: usize = 16;
 
-/// The vector that starts at `values[at]`.
-#[inline(always)]
-pub fn load<S: Simd>(simd: S, values: &[f32], at: usize) -> f32x8<S> {
-    f32x8::from_slice(simd, &values[at..at + LANES])
+/// Values that start on a cache line, so that no vector straddles two.
+#[derive(Clone, Copy, Debug)]
+#[repr(align(64))]
+pub struct Aligned<const N: usize>(pub [f32; N]);
+
+impl<const N: usize> Aligned<N> {
+    pub const ZERO: Self = Self([0.0; N]);
 }
 
-/// `Σ a[i]·b[i]` for lengths that are a multiple of 16.
+/// The eight values that start at `values[at]`.
 #[inline(always)]
-pub fn dot<S: Simd>(simd: S, a: &[f32], b: &[f32]) -> f32 {
-    let mut sums = [f32x8::splat(simd, 0.0); 2];
-    for (a, b) in a.as_chunks::<16>().0.iter().zip(b.as_chunks::<16>().0) {
-        sums[0] = load(simd, a, 0).mul_add(load(simd, b, 0), sums[0]);
-        sums[1] = load(simd, a, LANES).mul_add(load(simd, b, LANES), sums[1]);
-    }
-    (sums[0] + sums[1]).reduce_sum()
+pub fn eight<S: Simd>(simd: S, values: &[f32], at: usize) -> f32x8<S> {
+    f32x8::from_slice(simd, &values[at..at + 8])
 }
 
-/// `Σ weights[i]·rows[i]`.
+/// The sixteen values that start at `values[at]`, in as many registers as they need.
 #[inline(always)]
-pub fn weighted_sum<S: Simd>(simd: S, weights: &[f32], rows: &[[f32; 32]]) -> [f32; 32] {
-    let mut sums = [f32x8::splat(simd, 0.0); 4];
-    for (&weight, row) in weights.iter().zip(rows) {
-        for (part, sum) in sums.iter_mut().enumerate() {
-            *sum = load(simd, row, part * LANES).mul_add(weight, *sum);
-        }
-    }
-    let mut result = [0.0; 32];
-    for (sum, part) in sums.iter().zip(result.chunks_exact_mut(LANES)) {
-        sum.store_slice(part);
-    }
-    result
+pub fn wide<S: Simd>(simd: S, values: &[f32], at: usize) -> f32x16<S> {
+    f32x16::from_slice(simd, &values[at..at + WIDE])
+}
+
+/// One register of the values that start at `values[at]`.
+#[inline(always)]
+pub fn native<S: Simd>(simd: S, values: &[f32], at: usize) -> S::f32s {
+    S::f32s::from_slice(simd, &values[at..at + S::f32s::LEN])
+}
+
+/// Puts `vector` at `values[at]` and after.
+#[inline(always)]
+pub fn store<S: Simd, V: SimdBase<S, Element = f32>>(vector: V, values: &mut [f32], at: usize) {
+    vector.store_slice(&mut values[at..at + V::LEN]);
+}
+
+/// `start`, `start + 1`, and so on.
+#[inline(always)]
+pub fn counting<S: Simd>(simd: S, start: usize) -> f32x16<S> {
+    const LANES: [f32; WIDE] = [
+        0., 1., 2., 3., 4., 5., 6., 7., 8., 9., 10., 11., 12., 13., 14., 15.,
+    ];
+    f32x16::load_array(simd, LANES) + start as i32 as f32
+}
+
+/// The positions of the bits that are set, lowest first.
+#[inline(always)]
+pub fn set_bits(mut mask: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let position = (mask != 0).then_some(mask.trailing_zeros() as usize);
+        mask &= mask.wrapping_sub(1);
+        position
+    })
 }
 
 /// The natural logarithm of a positive, normal number, within 1e-5. Loops over it vectorise.

@@ -1,85 +1,117 @@
 //! The spectral envelope: a pitch-adaptive power spectrum, smoothed and fitted by a mel-cepstrum.
 
-use std::f32::consts::PI;
+use fearless_simd::{f32x16, prelude::*};
 
-use fearless_simd::Simd;
-use realfft::num_complex::Complex32;
-
-use super::spectrum::{BIN_HZ, MAX_BINS, bins};
+use super::spectrum::{BIN_HZ, Bins, MAX_BINS, Spectrum, bin_omega, bins};
 use crate::Band;
-use crate::parameters::{MelCepstrum, PerBand, alpha, warp};
-use crate::vector::{ln, weighted_sum};
+use crate::parameters::{MelCepstrum, ORDER, PerBand, alpha, warp};
+use crate::vector::{Aligned, WIDE, ln, store, wide};
 
 /// Keeps digital silence finite: -105 dB, just under the noise of 16-bit sound.
 const POWER_FLOOR: f32 = 3e-11;
+/// A floor 60 dB under the mean keeps empty bands from stretching the filter's range.
+const RELATIVE_FLOOR: f32 = 1e-6;
+/// Power is averaged over this share of the harmonics' spacing; the window spreads it further.
+const SMOOTHING: f32 = 0.7;
 /// Room on each side of the spectrum for the widest smoothing.
-const MARGIN: usize = 12;
+const MARGIN: usize = WIDE;
+
+/// What the log power in one bin adds to each coefficient.
+type FitRow = Aligned<{ ORDER + 1 }>;
 
 pub(super) struct Envelope {
-    /// What the log power in each bin adds to each coefficient.
-    fit: &'static [MelCepstrum],
+    fit: &'static [FitRow],
+    padded: Aligned<{ MAX_BINS + 2 * MARGIN }>,
+    smooth: Bins,
 }
 
 impl Envelope {
     pub(super) fn new(band: Band) -> Self {
-        static FITS: PerBand<Vec<MelCepstrum>> = PerBand::new();
+        static FITS: PerBand<Vec<FitRow>> = PerBand::new();
         Self {
             fit: FITS.get(band, fit_matrix),
+            padded: Aligned::ZERO,
+            smooth: Aligned::ZERO,
         }
     }
 
     /// The envelope of a `spectrum` whose harmonics lie `f0_hz` apart.
     #[inline(always)]
     pub(super) fn measure<S: Simd>(
-        &self,
+        &mut self,
         simd: S,
-        spectrum: &[Complex32],
+        spectrum: &Spectrum,
         f0_hz: f32,
     ) -> MelCepstrum {
-        let bins = spectrum.len();
-        let mut padded = [0.0; MAX_BINS + 2 * MARGIN];
-        for (power, value) in padded[MARGIN..].iter_mut().zip(spectrum) {
-            *power = value.norm_sqr();
+        let (bins, padded, zero) = (self.fit.len(), &mut self.padded.0, f32x16::splat(simd, 0.0));
+        let mut total = zero;
+        for at in (0..bins).step_by(WIDE) {
+            let power = spectrum.power(simd, at);
+            total += power;
+            store(power, padded, MARGIN + at);
         }
         // Nothing is heard below the first harmonic, so the envelope is held up there: a cliff
         // would spend coefficients.
-        let first = (f0_hz / BIN_HZ).round() as usize;
+        let first = (f0_hz / BIN_HZ + 0.5) as usize;
         for bin in 0..first.div_ceil(2) {
             padded[MARGIN + bin] += padded[MARGIN + first - bin];
         }
-        for offset in 1..=MARGIN {
-            padded[MARGIN - offset] = padded[MARGIN + offset];
-            padded[MARGIN + bins - 1 + offset] = padded[MARGIN + bins - 1 - offset];
-        }
+        store(wide(simd, padded, MARGIN + 1).reverse(), padded, 0);
+        store(wide(simd, padded, bins).reverse(), padded, MARGIN + bins);
 
-        let width = 0.7 * f0_hz / BIN_HZ;
+        let width = SMOOTHING * f0_hz / BIN_HZ;
         let reach = (0.5 * width + 0.5) as usize;
-        let mut smooth = [0.0; MAX_BINS];
-        for start in MARGIN - reach..=MARGIN + reach {
-            let weight = (0.5 * width + 0.5 - start.abs_diff(MARGIN) as f32).min(1.0) / width;
-            for (sum, power) in smooth[..bins].iter_mut().zip(&padded[start..]) {
-                *sum += weight * power;
+        let (inner, edge) = (1.0 / width, 0.5 - (reach as f32 - 0.5) / width);
+        let floor = POWER_FLOOR + RELATIVE_FLOOR * total.reduce_sum() / bins as f32;
+        for at in (0..bins).step_by(WIDE) {
+            let (lowest, highest) = (MARGIN + at - reach, MARGIN + at + reach);
+            let mut sum =
+                (wide(simd, padded, lowest) + wide(simd, padded, highest)).mul_add(edge, floor);
+            for start in lowest + 1..highest {
+                sum = wide(simd, padded, start).mul_add(inner, sum);
+            }
+            store(sum, &mut self.smooth.0, at);
+        }
+        for powers in self.smooth.0[..bins].as_chunks_mut::<WIDE>().0 {
+            for power in powers {
+                *power = ln(*power);
             }
         }
-        // A floor 70 dB under the mean keeps empty bands from stretching the filter's range.
-        let floor = POWER_FLOOR
-            + 1e-6 * crate::vector::dot(simd, &smooth[..bins], &[1.0; MAX_BINS]) / bins as f32;
-        for power in &mut smooth[..bins] {
-            *power = ln(*power + floor);
+
+        let mut sums = [[zero; 2]; 2];
+        for (powers, rows) in self
+            .smooth
+            .0
+            .as_chunks::<2>()
+            .0
+            .iter()
+            .zip(self.fit.as_chunks::<2>().0)
+        {
+            for (([low, high], &power), row) in sums.iter_mut().zip(powers).zip(rows) {
+                *low = wide(simd, &row.0, 0).mul_add(power, *low);
+                *high = wide(simd, &row.0, WIDE).mul_add(power, *high);
+            }
         }
-        weighted_sum(simd, &smooth[..bins], self.fit)
+        let mut mel_cepstrum = [0.0; ORDER + 1];
+        store(sums[0][0] + sums[1][0], &mut mel_cepstrum, 0);
+        store(sums[0][1] + sums[1][1], &mut mel_cepstrum, WIDE);
+        mel_cepstrum
     }
 }
 
 /// The cosine series on the warped axis, `c[m] = 2/π ∫ ½·ln P·cos(m·β) dβ`, by the trapezium rule.
-fn fit_matrix(band: Band) -> Vec<MelCepstrum> {
-    let (alpha, last) = (alpha(band), bins(band) - 1);
-    let row = |bin: usize| {
-        let omega = PI * bin as f32 / last as f32;
+fn fit_matrix(band: Band) -> Vec<FitRow> {
+    let (alpha, bins) = (alpha(band), bins(band));
+    let mut rows = vec![FitRow::ZERO; bins];
+    for bin in 0..=bins {
+        let omega = bin_omega(band, bin);
         let slope = (1.0 - alpha * alpha) / (1.0 - 2.0 * alpha * omega.cos() + alpha * alpha);
-        let weight = slope / last as f32 * if bin == 0 || bin == last { 0.5 } else { 1.0 };
+        let weight = slope / bins as f32 * if bin % bins == 0 { 0.5 } else { 1.0 };
         let beta = warp(omega, alpha);
-        std::array::from_fn(|m| weight * if m == 0 { 0.5 } else { (m as f32 * beta).cos() })
-    };
-    (0..=last).map(row).collect()
+        // The last bin stands in for the one at half the sample rate.
+        for (m, value) in rows[bin.min(bins - 1)].0.iter_mut().enumerate() {
+            *value += weight * if m == 0 { 0.5 } else { (m as f32 * beta).cos() };
+        }
+    }
+    rows
 }

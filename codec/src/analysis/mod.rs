@@ -1,5 +1,7 @@
 //! Samples to parameters, every 10 ms.
 
+mod correlation;
+mod decision;
 mod envelope;
 mod pitch;
 mod prefilter;
@@ -7,25 +9,39 @@ pub(crate) mod spectrum;
 mod voicing;
 
 use fearless_simd::{Level, Simd, dispatch};
-use realfft::num_complex::Complex32;
 
 use crate::Band;
 use crate::parameters::{
     HOPS_PER_FRAME, MAX_F0_HZ, MIN_F0_HZ, Parameters, VOICING_BANDS, hop_samples,
 };
+use decision::Decision;
 use envelope::Envelope;
 use pitch::{Estimate, PitchTracker};
 use prefilter::Prefilter;
-use spectrum::{MAX_BINS, Transform};
-use voicing::Voicing;
+use spectrum::Transform;
+use voicing::{Repetition, Voicing};
 
 /// How far the centre of a frame's last hop lies behind its last sample. The pitch tracker runs
 /// one hop further ahead.
-pub const LOOK_AHEAD_MS: usize = pitch::LOOK_AHEAD_MS + 10;
+pub const LOOK_AHEAD_MS: usize = correlation::LOOK_AHEAD_MS + 10;
 /// Speech kept: the look-ahead on both sides of a frame's four hops.
 const HISTORY_MS: usize = 2 * LOOK_AHEAD_MS + 30;
 /// A frame whose whole history stays under this peak, two steps of 16-bit sound, is silence.
 const SILENT_PEAK: f32 = 2.0 / 32768.0;
+/// Coherence is measured over this long, or over [`COHERENCE_PERIODS`] if that is longer.
+const COHERENCE_MS: usize = 20;
+const COHERENCE_PERIODS: f32 = 1.6;
+/// A band is all noise at the first coherence and all pulses at the second. Real voices waver, so
+/// they measure far under 1.
+const VOICING_RAMP: (f32, f32) = (0.1, 0.5);
+/// Under a Hann window this long, the power does not depend on where the pulses fall.
+const ENVELOPE_PERIODS: f32 = 3.0;
+/// The pitch that sizes that window where there is none.
+const UNVOICED_F0_HZ: f32 = 170.0;
+/// Between these periodicities the measured pitch takes over from that.
+const TRUST_RAMP: (f32, f32) = (0.35, 0.6);
+/// Hops at least this periodic teach the tracker the speaker's range.
+const CLEAR_PERIODICITY: f32 = 0.75;
 
 /// One hop's parameters, with the evidence behind them that the quantiser also reads.
 #[derive(Clone, Copy, Debug)]
@@ -46,14 +62,12 @@ pub struct Analyzer {
     level: Level,
     prefilter: Prefilter,
     speech: Vec<f32>,
-    low: [f32; pitch::HISTORY],
+    low: [f32; correlation::HISTORY],
     tracker: PitchTracker,
     transform: Transform,
     envelope: Envelope,
     voicing: Voicing,
-    /// The log power of recent loud speech in the pitch band.
-    log_peak: f32,
-    previous: Estimate,
+    decision: Decision,
 }
 
 impl Analyzer {
@@ -64,17 +78,16 @@ impl Analyzer {
             level,
             prefilter: Prefilter::new(band),
             speech: vec![0.0; band.samples_in_ms(HISTORY_MS)],
-            low: [0.0; pitch::HISTORY],
+            low: [0.0; correlation::HISTORY],
             tracker: PitchTracker::new(),
             transform: Transform::new(band),
             envelope: Envelope::new(band),
             voicing: Voicing::new(band),
-            log_peak: -9.0,
-            previous: Estimate::default(),
+            decision: Decision::new(),
         }
     }
 
-    /// Takes one frame of samples and measures four hops, the last of them 28 ms before its end.
+    /// Takes one frame of samples and measures four hops, the last of them 26 ms before its end.
     ///
     /// # Panics
     /// If `samples` is not one frame long.
@@ -92,7 +105,7 @@ impl Analyzer {
     fn analyze_with<S: Simd>(&mut self, simd: S, samples: &[f32]) -> [Observation; HOPS_PER_FRAME] {
         let speech = shift_in(&mut self.speech, samples.len());
         self.prefilter
-            .process(samples, speech, shift_in(&mut self.low, pitch::FRAME));
+            .process(samples, speech, shift_in(&mut self.low, correlation::FRAME));
         let path = self.tracker.track(simd, &self.low);
         let blank = Observation {
             parameters: Parameters::SILENCE,
@@ -102,14 +115,22 @@ impl Analyzer {
         };
         let mut hops = [blank; HOPS_PER_FRAME];
         for (hop, observation) in hops.iter_mut().enumerate() {
-            let centre = self.band.samples_in_ms(LOOK_AHEAD_MS) + hop * hop_samples(self.band);
-            *observation = self.observe(simd, centre, path[hop], path[hop + 1]);
+            *observation = self.observe_source(simd, self.centre(hop), path[hop], path[hop + 1]);
+        }
+        for (pair, hops) in hops.as_chunks_mut::<2>().0.iter_mut().enumerate() {
+            self.observe_envelopes(simd, 2 * pair, hops);
         }
         hops
     }
 
+    /// Where a hop of the frame lies in `speech`.
+    fn centre(&self, hop: usize) -> usize {
+        self.band.samples_in_ms(LOOK_AHEAD_MS) + hop * hop_samples(self.band)
+    }
+
+    /// Everything about a hop but its envelope.
     #[inline(always)]
-    fn observe<S: Simd>(
+    fn observe_source<S: Simd>(
         &mut self,
         simd: S,
         centre: usize,
@@ -117,63 +138,69 @@ impl Analyzer {
         next: Estimate,
     ) -> Observation {
         let rate_hz = self.band.sample_rate_hz() as f32;
-        let [early, late] = &mut [[Complex32::ZERO; MAX_BINS]; 2];
-
         let period = rate_hz * (-here.log_f0).exp();
-        let distance = period.round() as usize;
-        let length = ((20.0 * rate_hz / 1000.0) as usize).max((period * 1.6) as usize);
-        let start = centre - (length + distance) / 2;
-        let repetition = self.voicing.measure(
-            simd,
-            self.transform
-                .spectrum(&self.speech[start..][..length], early),
-            self.transform
-                .spectrum(&self.speech[start + distance..][..length], late),
-            period - distance as f32,
-        );
-        let f0_hz =
-            (rate_hz / (distance as f32 + repetition.period_offset)).clamp(MIN_F0_HZ, MAX_F0_HZ);
+        let distance = (period + 0.5) as usize;
+        let length = self
+            .band
+            .samples_in_ms(COHERENCE_MS)
+            .max((period * COHERENCE_PERIODS) as usize)
+            .min(self.band.samples_in_ms(2 * LOOK_AHEAD_MS) - distance);
+        let speech = &self.speech[centre - (length + distance) / 2..];
+        let spectra = self
+            .transform
+            .spectra(simd, [&speech[..length], &speech[distance..][..length]]);
+        let Repetition {
+            coherence,
+            period_offset,
+        } = self
+            .voicing
+            .measure(simd, spectra, period - distance as f32);
+        let f0_hz = (rate_hz / (distance as f32 + period_offset)).clamp(MIN_F0_HZ, MAX_F0_HZ);
 
-        self.log_peak = (self.log_peak - 0.004)
-            .max(here.log_power)
-            .max(next.log_power)
-            .max(-16.0);
-        let log_loudness = here.log_power - self.log_peak;
-        let steady = |other: Estimate| {
-            other.periodicity * (1.0 - 2.0 * (other.log_f0 - here.log_f0).abs()).max(0.0)
-        };
-        let evidence = here.periodicity
-            + 0.3 * (steady(self.previous) + steady(next))
-            + 0.1 * log_loudness.min(-2.0)
-            + 0.3 * repetition.coherence[0];
-        let voiced = evidence > 0.9;
-        if voiced && here.periodicity > 0.75 {
+        let (voiced, log_loudness) = self.decision.judge(here, next, &coherence);
+        if voiced && here.periodicity > CLEAR_PERIODICITY {
             self.tracker.note_voiced(here.log_f0);
         }
-        self.previous = here;
-
-        let trust = ((here.periodicity - 0.35) / 0.25).clamp(0.0, 1.0);
-        let spacing_hz = 170.0 * (f0_hz / 170.0).powf(trust);
-        let half = ((3.0 * 0.5 * rate_hz / spacing_hz) as usize)
-            .min(self.band.samples_in_ms(LOOK_AHEAD_MS));
-        let spectrum = self
-            .transform
-            .spectrum(&self.speech[centre - half..centre + half], early);
-        let mel_cepstrum = self.envelope.measure(simd, spectrum, spacing_hz);
-
-        let ramp = |coherence: f32| ((coherence - 0.1) / (0.5 - 0.1)).clamp(0.0, 1.0);
+        let voicing = coherence.map(|coherence| ramp(coherence, VOICING_RAMP));
+        let parameters = Parameters {
+            f0_hz,
+            voiced,
+            voicing,
+            ..Parameters::SILENCE
+        };
         Observation {
-            parameters: Parameters {
-                f0_hz,
-                voiced,
-                voicing: repetition.coherence.map(ramp),
-                mel_cepstrum,
-            },
-            coherence: repetition.coherence,
+            parameters,
+            coherence,
             periodicity: here.periodicity,
             log_loudness,
         }
     }
+
+    /// Adds the envelopes to the hop `first` and the next, since the transform takes two at once.
+    #[inline(always)]
+    fn observe_envelopes<S: Simd>(&mut self, simd: S, first: usize, hops: &mut [Observation; 2]) {
+        let spacings_hz = hops.each_ref().map(|hop| {
+            UNVOICED_F0_HZ
+                * (hop.parameters.f0_hz / UNVOICED_F0_HZ).powf(ramp(hop.periodicity, TRUST_RAMP))
+        });
+        let stretches = [0, 1].map(|index| {
+            let period = self.band.sample_rate_hz() as f32 / spacings_hz[index];
+            let half = ((0.5 * ENVELOPE_PERIODS * period) as usize)
+                .min(self.band.samples_in_ms(LOOK_AHEAD_MS));
+            self.centre(first + index) - half..self.centre(first + index) + half
+        });
+        let spectra = self
+            .transform
+            .spectra(simd, stretches.map(|stretch| &self.speech[stretch]));
+        for ((hop, spectrum), spacing_hz) in hops.iter_mut().zip(spectra).zip(spacings_hz) {
+            hop.parameters.mel_cepstrum = self.envelope.measure(simd, spectrum, spacing_hz);
+        }
+    }
+}
+
+/// 0 up to `from`, 1 from `to` on, and a straight line between.
+fn ramp(value: f32, (from, to): (f32, f32)) -> f32 {
+    ((value - from) / (to - from)).clamp(0.0, 1.0)
 }
 
 /// Drops the oldest `count` values and returns the room that this frees at the end.

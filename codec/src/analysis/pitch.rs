@@ -1,27 +1,31 @@
 //! The pitch tracker: peaks of the normalised cross-correlation, joined by a Viterbi search.
 
-use fearless_simd::Simd;
+use fearless_simd::{f32x8, prelude::*};
 
+use super::correlation::{Correlation, FIRST_LAG, HISTORY, LAGS, RATE_HZ, correlate};
 use crate::parameters::HOPS_PER_FRAME;
-use crate::vector::{dot, ln};
+use crate::vector::{WIDE, eight, ln, set_bits, wide};
 
-/// The tracker works at one rate for both bands.
-const RATE_HZ: usize = 8000;
-const HOP: usize = RATE_HZ / 100;
-/// Samples that the tracker takes for each frame.
-pub(super) const FRAME: usize = HOP * HOPS_PER_FRAME;
-/// The length of the two stretches that are compared: 20 ms.
-const WINDOW: usize = 160;
-/// A peak can lie strictly between these lags: 533 to 49 Hz.
-const MIN_LAG: usize = 14;
-const MAX_LAG: usize = 163;
-/// How far the newest hop's centre lies behind the newest sample.
-pub(super) const LOOK_AHEAD_MS: usize = 18;
-const LOOK_AHEAD: usize = LOOK_AHEAD_MS * RATE_HZ / 1000;
-/// Samples that a frame's hops reach.
-pub(super) const HISTORY: usize = LOOK_AHEAD + FRAME - HOP + (WINDOW + MAX_LAG).div_ceil(2);
-/// Peaks kept at each hop.
+/// Peaks kept at each hop: one vector of them.
 const CANDIDATES: usize = 8;
+/// The shortest lag at which a peak counts, 533 Hz, as a place among the correlations.
+const FIRST_PEAK: usize = 15 - FIRST_LAG;
+/// The logarithm of a middling pitch, 148 Hz.
+const MIDDLING_LOG_F0: f32 = 5.0;
+/// Every multiple of the period has a peak too, so a higher pitch scores this much more per neper.
+const HIGH_BIAS: f32 = 0.1;
+/// A pitch is unusual for the speaker from the first of these distances, and fully at the second.
+const UNUSUAL_NEPERS: (f32, f32) = (0.3, 1.0);
+/// What a neper of that costs a peak, for each unit by which it falls short of [`BEYOND_DOUBT`].
+const UNUSUAL_COST: f32 = 0.8;
+/// Over 1, so that even a perfect peak pays a little for being unusual.
+const BEYOND_DOUBT: f32 = 1.2;
+/// The speaker's usual pitch is a mean over about half a second of voicing.
+const USUAL_STEP: f32 = 0.02;
+/// A jump costs its size in nepers up to this, so that a wrong octave can be left again.
+const MAX_JUMP_COST: f32 = 0.6;
+/// A rise in power starts a new sound, which owes less to what came before: half, at 2 dB.
+const RISE_FORGETS: f32 = 2.0;
 
 /// The tracker's verdict on one hop.
 #[derive(Clone, Copy, Default)]
@@ -33,20 +37,48 @@ pub(super) struct Estimate {
     pub log_power: f32,
 }
 
-#[derive(Clone, Copy, Default)]
-struct Candidate {
-    estimate: Estimate,
-    /// The score of the best path that ends here.
-    score: f32,
+/// One hop's candidates.
+#[derive(Clone, Copy)]
+struct Column {
+    log_f0: [f32; CANDIDATES],
+    periodicity: [f32; CANDIDATES],
+    /// The score of the best path that ends at each.
+    score: [f32; CANDIDATES],
     /// That path's candidate at the hop before.
-    previous: usize,
+    previous: [usize; CANDIDATES],
+    log_power: f32,
 }
 
-type Column = [Candidate; CANDIDATES];
+impl Column {
+    /// Candidates that only stand for having no peak.
+    fn blank(log_f0: f32, log_power: f32) -> Self {
+        Self {
+            log_f0: [log_f0; CANDIDATES],
+            periodicity: [0.0; CANDIDATES],
+            score: [0.0; CANDIDATES],
+            previous: [0; CANDIDATES],
+            log_power,
+        }
+    }
+
+    /// Extends the best paths through the hop `before` to these candidates.
+    #[inline(always)]
+    fn link<S: Simd>(&mut self, simd: S, before: &Self) {
+        let scores = eight(simd, &before.score, 0);
+        let scores = scores - scores.reduce_max();
+        let memory = 1.0 / (1.0 + RISE_FORGETS * (self.log_power - before.log_power).max(0.0));
+        for index in 0..CANDIDATES {
+            let jumps = (eight(simd, &before.log_f0, 0) - self.log_f0[index]).abs();
+            let (previous, score) = best(scores - jumps.min(MAX_JUMP_COST));
+            self.previous[index] = previous;
+            self.score[index] += memory * score;
+        }
+    }
+}
 
 pub(super) struct PitchTracker {
-    /// The last hop of the previous frame, then this frame's.
-    columns: [Column; HOPS_PER_FRAME + 1],
+    /// The last hop of the previous frame.
+    last: Column,
     /// The speaker's usual pitch, and how much evidence it rests on, from 0 to 1.
     usual_log_f0: f32,
     usual_trust: f32,
@@ -54,19 +86,9 @@ pub(super) struct PitchTracker {
 
 impl PitchTracker {
     pub(super) fn new() -> Self {
-        let usual_log_f0 = 150f32.ln();
-        let estimate = Estimate {
-            log_f0: usual_log_f0,
-            periodicity: 0.0,
-            log_power: -30.0,
-        };
-        let column = [Candidate {
-            estimate,
-            ..Candidate::default()
-        }; CANDIDATES];
         Self {
-            columns: [column; HOPS_PER_FRAME + 1],
-            usual_log_f0,
+            last: Column::blank(MIDDLING_LOG_F0, -30.0),
+            usual_log_f0: MIDDLING_LOG_F0,
             usual_trust: 0.0,
         }
     }
@@ -78,123 +100,88 @@ impl PitchTracker {
         simd: S,
         low: &[f32; HISTORY],
     ) -> [Estimate; HOPS_PER_FRAME + 1] {
-        let mut energy = [0.0f64; HISTORY + 1];
-        let mut sum = 0.0;
-        for (total, sample) in energy[1..].iter_mut().zip(low) {
-            sum += f64::from(sample * sample);
-            *total = sum;
-        }
-        let mut window_energy = [0.0; HISTORY - WINDOW + 1];
-        for (start, window) in window_energy.iter_mut().enumerate() {
-            *window = (energy[start + WINDOW] - energy[start]) as f32 + 1e-12;
-        }
-
-        self.columns[0] = self.columns[HOPS_PER_FRAME];
-        for hop in 1..=HOPS_PER_FRAME {
-            let centre = HISTORY - LOOK_AHEAD - (HOPS_PER_FRAME - hop) * HOP;
-            let log_power = ln(window_energy[centre - WINDOW / 2] / WINDOW as f32);
-            let correlation = correlate(simd, low, &window_energy, centre);
-            self.columns[hop] = self.candidates(&correlation, log_power);
-            self.link(hop);
+        let mut columns = [self.last; HOPS_PER_FRAME + 1];
+        for (column, correlation) in columns[1..].iter_mut().zip(&correlate(simd, low)) {
+            *column = self.candidates(simd, correlation);
+            column.link(simd, &self.last);
+            self.last = *column;
         }
 
         let mut path = [Estimate::default(); HOPS_PER_FRAME + 1];
-        let mut index = best(self.columns[HOPS_PER_FRAME].map(|candidate| candidate.score)).0;
-        for (estimate, column) in path.iter_mut().zip(&self.columns).rev() {
-            *estimate = column[index].estimate;
-            index = column[index].previous;
+        let mut index = best(eight(simd, &self.last.score, 0)).0;
+        for (estimate, column) in path.iter_mut().zip(&columns).rev() {
+            *estimate = Estimate {
+                log_f0: column.log_f0[index],
+                periodicity: column.periodicity[index],
+                log_power: column.log_power,
+            };
+            index = column.previous[index];
         }
         path
     }
 
     /// Learns the speaker's range from a hop that is known to be voiced.
     pub(super) fn note_voiced(&mut self, log_f0: f32) {
-        self.usual_trust += 0.02 * (1.0 - self.usual_trust);
-        self.usual_log_f0 += 0.02 / self.usual_trust * (log_f0 - self.usual_log_f0);
+        self.usual_trust += USUAL_STEP * (1.0 - self.usual_trust);
+        self.usual_log_f0 += USUAL_STEP / self.usual_trust * (log_f0 - self.usual_log_f0);
     }
 
     /// The most promising peaks, each scored on its own.
-    fn candidates(&self, correlation: &[f32; MAX_LAG + 1], log_power: f32) -> Column {
-        let estimate = Estimate {
-            log_f0: self.usual_log_f0,
-            periodicity: 0.0,
-            log_power,
-        };
-        let mut column = [Candidate {
-            estimate,
-            ..Candidate::default()
-        }; CANDIDATES];
-        for (lag, around) in (MIN_LAG + 1..).zip(correlation[MIN_LAG..].windows(3)) {
-            let (before, peak, after) = (around[0], around[1], around[2]);
-            if peak <= before || peak < after || peak <= 0.0 {
-                continue;
+    #[inline(always)]
+    fn candidates<S: Simd>(&self, simd: S, correlation: &Correlation) -> Column {
+        let values = &correlation.values.0;
+        let mut column = Column::blank(self.usual_log_f0, correlation.log_power);
+        let mut scores = f32x8::splat(simd, 0.0);
+        // A peak needs a value on each side, which leaves these three runs of lags.
+        for start in (FIRST_PEAK..LAGS - 1).step_by(4 * WIDE) {
+            let mut peaks = 0;
+            for offset in (0..4 * WIDE).step_by(WIDE) {
+                let at = (start + offset).min(LAGS - 1 - WIDE);
+                let (before, here, after) = (
+                    wide(simd, values, at - 1),
+                    wide(simd, values, at),
+                    wide(simd, values, at + 1),
+                );
+                peaks |= (here.simd_gt(before.max(0.0)) & here.simd_ge(after)).to_bitmask()
+                    << (at - start);
             }
-            let offset = 0.5 * (after - before) / ((peak - before) + (peak - after));
-            let periodicity = (peak + 0.25 * (after - before) * offset).min(1.0);
-            let log_f0 = ln(RATE_HZ as f32 / (lag as f32 + offset));
-            let unusual = ((log_f0 - self.usual_log_f0).abs() - 0.3).clamp(0.0, 0.7);
-            let score = periodicity * (1.0 + 0.1 * (log_f0 - 5.0))
-                - 0.4 * self.usual_trust * unusual * (1.2 - periodicity) * 2.0;
-            let weakest = best(column.map(|candidate| -candidate.score)).0;
-            if score > column[weakest].score {
-                let estimate = Estimate {
-                    log_f0,
-                    periodicity,
-                    log_power,
-                };
-                column[weakest] = Candidate {
-                    estimate,
-                    score,
-                    previous: 0,
-                };
+            for at in set_bits(peaks).map(|offset| start + offset) {
+                let (before, peak, after) = (values[at - 1], values[at], values[at + 1]);
+                let offset = 0.5 * (after - before) / ((peak - before) + (peak - after));
+                let periodicity = (peak + 0.25 * (after - before) * offset).min(1.0);
+                let log_f0 = ln(RATE_HZ as f32 / ((FIRST_LAG + at) as f32 + offset));
+                let score = self.score(log_f0, periodicity);
+                let (weakest, negated) = best(-scores);
+                if score > -negated {
+                    (column.log_f0[weakest], column.periodicity[weakest]) = (log_f0, periodicity);
+                    scores = fearless_simd::mask32x8::from_bitmask(simd, 1 << weakest)
+                        .select(f32x8::splat(simd, score), scores);
+                }
             }
         }
-        column
-    }
-
-    /// Extends the best paths to the candidates of `hop`.
-    fn link(&mut self, hop: usize) {
-        let before = self.columns[hop - 1];
-        let leader = best(before.map(|candidate| candidate.score)).1;
-        for candidate in &mut self.columns[hop] {
-            let here = candidate.estimate;
-            // A rise in power starts a new sound, which owes less to what came before.
-            let rise = (here.log_power - before[0].estimate.log_power).max(0.0);
-            let memory = 1.0 / (1.0 + 2.0 * rise);
-            let (previous, score) = best(before.map(|from| {
-                let jump = (here.log_f0 - from.estimate.log_f0).abs().min(0.6);
-                from.score - leader - 1.0 * jump
-            }));
-            candidate.previous = previous;
-            candidate.score += memory * score;
+        Column {
+            score: scores.to_array(),
+            ..column
         }
     }
-}
 
-/// The normalised correlation of two windows that lie each lag apart, around `centre`.
-#[inline(always)]
-fn correlate<S: Simd>(
-    simd: S,
-    low: &[f32; HISTORY],
-    window_energy: &[f32],
-    centre: usize,
-) -> [f32; MAX_LAG + 1] {
-    let mut products = [0.0; MAX_LAG + 1];
-    let mut energies = [1.0; MAX_LAG + 1];
-    for lag in MIN_LAG..=MAX_LAG {
-        let late = (centre - WINDOW / 2 + lag / 2).min(HISTORY - WINDOW);
-        let early = late - lag;
-        products[lag] = dot(simd, &low[early..][..WINDOW], &low[late..][..WINDOW]);
-        energies[lag] = window_energy[early] * window_energy[late];
+    #[inline(always)]
+    fn score(&self, log_f0: f32, periodicity: f32) -> f32 {
+        let unusual = (log_f0 - self.usual_log_f0)
+            .abs()
+            .clamp(UNUSUAL_NEPERS.0, UNUSUAL_NEPERS.1)
+            - UNUSUAL_NEPERS.0;
+        periodicity * (1.0 + HIGH_BIAS * (log_f0 - MIDDLING_LOG_F0))
+            - UNUSUAL_COST * self.usual_trust * unusual * (BEYOND_DOUBT - periodicity)
     }
-    for (product, energy) in products.iter_mut().zip(energies) {
-        *product /= energy.sqrt();
-    }
-    products
 }
 
 /// The position and value of the highest score.
-fn best(scores: [f32; CANDIDATES]) -> (usize, f32) {
-    let higher = |best: (usize, f32), next: (usize, f32)| if next.1 > best.1 { next } else { best };
-    scores.into_iter().enumerate().fold((0, f32::MIN), higher)
+#[inline(always)]
+fn best<S: Simd>(scores: f32x8<S>) -> (usize, f32) {
+    let highest = scores.reduce_max();
+    (
+        scores.simd_eq(highest).to_bitmask().trailing_zeros() as usize % CANDIDATES,
+        highest,
+    )
 }

@@ -1,75 +1,147 @@
 //! Short-time spectra under a Hann window of any length.
 
-use std::f32::consts::PI;
+use std::f32::consts::{FRAC_PI_2, PI};
 use std::sync::Arc;
 
-use realfft::num_complex::Complex32;
-use realfft::{RealFftPlanner, RealToComplex};
+use fearless_simd::{f32x16, prelude::*};
+use num_complex::Complex32;
+use rustfft::{Fft, FftPlanner};
 
 use crate::Band;
 use crate::parameters::PerBand;
+use crate::vector::{Aligned, WIDE, counting, store, wide};
 
 /// The spacing of the bins in both bands.
 pub const BIN_HZ: f32 = 31.25;
 /// Bins in a wideband spectrum; a narrowband one uses the first half.
 pub const MAX_BINS: usize = bins(Band::Wide);
 
-/// Bins from 0 Hz to half the sample rate.
+/// Bins from 0 Hz up to half the sample rate, without that last one.
 pub const fn bins(band: Band) -> usize {
-    band.samples_in_ms(32) / 2 + 1
+    band.samples_in_ms(32) / 2
+}
+
+/// The angle of a bin, in radians per sample.
+pub fn bin_omega(band: Band, bin: usize) -> f32 {
+    PI * bin as f32 / bins(band) as f32
+}
+
+/// A value for each bin.
+pub(super) type Bins = Aligned<MAX_BINS>;
+
+/// A spectrum, scaled so that white noise shows its power.
+#[derive(Clone, Copy)]
+pub(super) struct Spectrum {
+    real: Bins,
+    imaginary: Bins,
+}
+
+impl Spectrum {
+    /// The real and imaginary parts of the bins from `at`.
+    #[inline(always)]
+    pub(super) fn parts<S: Simd>(&self, simd: S, at: usize) -> (f32x16<S>, f32x16<S>) {
+        (
+            wide(simd, &self.real.0, at),
+            wide(simd, &self.imaginary.0, at),
+        )
+    }
+
+    /// The power in the bins from `at`.
+    #[inline(always)]
+    pub(super) fn power<S: Simd>(&self, simd: S, at: usize) -> f32x16<S> {
+        let (real, imaginary) = self.parts(simd, at);
+        real.mul_add(real, imaginary * imaginary)
+    }
 }
 
 /// A Fourier transform of 32 ms, with its buffers.
-pub struct Transform {
-    fft: Arc<dyn RealToComplex<f32>>,
-    input: Vec<f32>,
+pub(super) struct Transform {
+    fft: Arc<dyn Fft<f32>>,
+    windowed: [Aligned<{ 2 * MAX_BINS }>; 2],
+    /// One more value than the transform, where the first is repeated.
+    buffer: Vec<Complex32>,
     scratch: Vec<Complex32>,
+    spectra: [Spectrum; 2],
 }
 
 impl Transform {
-    /// A transform at the band's sample rate.
-    pub fn new(band: Band) -> Self {
-        static PLANS: PerBand<Arc<dyn RealToComplex<f32>>> = PerBand::new();
-        let plan = |band| RealFftPlanner::new().plan_fft_forward(2 * (bins(band) - 1));
-        let fft = Arc::clone(PLANS.get(band, plan));
+    pub(super) fn new(band: Band) -> Self {
+        static PLANS: PerBand<Arc<dyn Fft<f32>>> = PerBand::new();
+        let fft = Arc::clone(PLANS.get(band, |band| {
+            FftPlanner::new().plan_fft_forward(2 * bins(band))
+        }));
         Self {
-            input: fft.make_input_vec(),
-            scratch: fft.make_scratch_vec(),
+            windowed: [Aligned::ZERO; 2],
+            buffer: vec![Complex32::ZERO; fft.len() + 1],
+            scratch: vec![Complex32::ZERO; fft.get_inplace_scratch_len()],
+            spectra: [Spectrum {
+                real: Aligned::ZERO,
+                imaginary: Aligned::ZERO,
+            }; 2],
             fft,
         }
     }
 
-    /// The spectrum of `samples` under a Hann window, scaled so that white noise shows its power.
-    ///
-    /// A window longer than the transform wraps around, which samples its spectrum at the bins.
+    /// The spectra of two stretches, which share one transform as its real and imaginary input.
     #[inline(always)]
-    pub fn spectrum<'a>(
-        &mut self,
-        samples: &[f32],
-        out: &'a mut [Complex32; MAX_BINS],
-    ) -> &'a [Complex32] {
-        let size = self.input.len();
-        let step = PI / samples.len() as f32;
-        let scale = (8.0 / 3.0 / samples.len() as f32).sqrt();
-        self.input.fill(0.0);
-        for (turn, samples) in samples.chunks(size).enumerate() {
-            let start = ((turn * size) as f32 + 0.5) * step - PI / 2.0;
-            for (index, (slot, sample)) in (0i32..).zip(self.input.iter_mut().zip(samples)) {
-                let root = cosine(start + index as f32 * step);
-                *slot += sample * scale * root * root;
-            }
+    pub(super) fn spectra<S: Simd>(&mut self, simd: S, stretches: [&[f32]; 2]) -> &[Spectrum; 2] {
+        let size = self.buffer.len() - 1;
+        for (samples, windowed) in stretches.into_iter().zip(&mut self.windowed) {
+            window(simd, samples, &mut windowed.0[..size]);
         }
-        let out = &mut out[..size / 2 + 1];
+        let buffer: &mut [f32] = bytemuck::cast_slice_mut(&mut self.buffer);
+        for at in (0..size).step_by(WIDE) {
+            let (low, high) =
+                wide(simd, &self.windowed[0].0, at).interleave(wide(simd, &self.windowed[1].0, at));
+            store(low, buffer, 2 * at);
+            store(high, buffer, 2 * at + WIDE);
+        }
         self.fft
-            .process_with_scratch(&mut self.input, out, &mut self.scratch)
-            .expect("the buffers were sized by the plan");
-        out
+            .process_with_scratch(&mut self.buffer[..size], &mut self.scratch);
+        self.buffer[size] = self.buffer[0];
+
+        // With Z = A + iB: 2·A[k] = Z[k] + Z*[−k], and 2i·B[k] = Z[k] − Z*[−k].
+        let buffer: &[f32] = bytemuck::cast_slice(&self.buffer);
+        let [first, second] = &mut self.spectra;
+        for at in (0..size / 2).step_by(WIDE) {
+            let (real, imaginary) =
+                wide(simd, buffer, 2 * at).deinterleave(wide(simd, buffer, 2 * at + WIDE));
+            let mirror = 2 * (size + 1 - at - WIDE);
+            let mirrored =
+                wide(simd, buffer, mirror).deinterleave(wide(simd, buffer, mirror + WIDE));
+            let (mirror_real, mirror_imaginary) = (mirrored.0.reverse(), mirrored.1.reverse());
+            store(real + mirror_real, &mut first.real.0, at);
+            store(imaginary - mirror_imaginary, &mut first.imaginary.0, at);
+            store(imaginary + mirror_imaginary, &mut second.real.0, at);
+            store(mirror_real - real, &mut second.imaginary.0, at);
+        }
+        &self.spectra
     }
 }
 
-/// The Taylor series of the cosine, within 3e-5 on ±π/2.
+/// Puts `samples` under a Hann window of half unit power. One that is longer than `out` wraps
+/// around, which samples its spectrum at the bins.
 #[inline(always)]
-fn cosine(x: f32) -> f32 {
-    let x2 = x * x;
-    1.0 + x2 * (-0.5 + x2 * (1.0 / 24.0 + x2 * (-1.0 / 720.0 + x2 * (1.0 / 40320.0))))
+fn window<S: Simd>(simd: S, samples: &[f32], out: &mut [f32]) {
+    let step = PI / samples.len() as f32;
+    let scale = (2.0 / 3.0 / samples.len() as f32).sqrt();
+    let (whole, rest) = samples.as_chunks::<WIDE>();
+    let mut last = [0.0; WIDE];
+    last[..rest.len()].copy_from_slice(rest);
+    out.fill(0.0);
+    for (index, samples) in whole.iter().chain([&last]).enumerate() {
+        // The Taylor series of the cosine, within 3e-5 on ±π/2.
+        let angle = counting(simd, index * WIDE).mul_add(step, 0.5 * step - FRAC_PI_2);
+        let square = angle * angle;
+        let mut root = f32x16::splat(simd, 1.0 / 40320.0);
+        for term in [-1.0 / 720.0, 1.0 / 24.0, -0.5, 1.0] {
+            root = root.mul_add(square, term);
+        }
+        let at = (index * WIDE) & (out.len() - 1);
+        store(
+            (root * root).mul_add(wide(simd, samples, 0) * scale, wide(simd, out, at)),
+            out,
+            at,
+        );
+    }
 }

@@ -2,21 +2,34 @@
 
 use std::f32::consts::PI;
 
-use fearless_simd::Simd;
-use realfft::num_complex::Complex32;
+use fearless_simd::{f32x16, prelude::*};
 
-use super::spectrum::{BIN_HZ, MAX_BINS, bins};
+use super::spectrum::{BIN_HZ, Bins, Spectrum, bin_omega, bins};
 use crate::Band;
 use crate::parameters::{PerBand, VOICING_BANDS, voicing_shares};
-use crate::vector::dot;
+use crate::vector::{Aligned, WIDE, counting, store, wide};
 
-type Bins = [f32; MAX_BINS];
+/// The bins under this one hold rumble and no harmonic.
+const FIRST_BIN: usize = 2;
+/// The period is refined on the bins under 2 kHz, where harmonics are still regular.
+const REFINING_BINS: usize = (2000.0 / BIN_HZ) as usize;
+/// The curvature is estimated on the high side, so the Newton step is lengthened by this.
+const STEP_GAIN: f32 = 1.25;
+/// The longest step, in seconds: one sample of the pitch tracker.
+const MAX_STEP_S: f32 = 1.0 / 8000.0;
 
 pub(super) struct Voicing {
+    band: Band,
     shares: &'static [Bins; VOICING_BANDS],
+    /// The cross spectrum over its magnitude, and that magnitude. The division lets weak
+    /// harmonics count beside strong ones.
+    real: Bins,
+    imaginary: Bins,
+    magnitude: Bins,
 }
 
 /// How well a stretch of speech repeats itself.
+#[derive(Clone, Copy, Default)]
 pub(super) struct Repetition {
     /// The correlation in each band, from -1 to 1.
     pub coherence: [f32; VOICING_BANDS],
@@ -28,92 +41,109 @@ impl Voicing {
     pub(super) fn new(band: Band) -> Self {
         static SHARES: PerBand<[Bins; VOICING_BANDS]> = PerBand::new();
         let build = |band| {
-            let mut table = [[0.0; MAX_BINS]; VOICING_BANDS];
-            // The lowest bins hold rumble and no harmonic.
-            for bin in 2..bins(band) {
-                let omega = PI * bin as f32 / (bins(band) - 1) as f32;
-                for (row, share) in table.iter_mut().zip(voicing_shares(band, omega)) {
-                    row[bin] = share;
+            let mut table = [Aligned::ZERO; VOICING_BANDS];
+            for bin in FIRST_BIN..bins(band) {
+                for (row, share) in table
+                    .iter_mut()
+                    .zip(voicing_shares(band, bin_omega(band, bin)))
+                {
+                    row.0[bin] = share;
                 }
             }
             table
         };
         Self {
+            band,
             shares: SHARES.get(band, build),
+            real: Aligned::ZERO,
+            imaginary: Aligned::ZERO,
+            magnitude: Aligned::ZERO,
         }
     }
 
     /// Compares two spectra, given a first guess of the period's `offset` from their distance.
     #[inline(always)]
     pub(super) fn measure<S: Simd>(
-        &self,
+        &mut self,
         simd: S,
-        early: &[Complex32],
-        late: &[Complex32],
+        [early, late]: &[Spectrum; 2],
         offset: f32,
     ) -> Repetition {
-        let bins = early.len() - 1;
-        let bin_omega = PI / bins as f32;
-        let [mut real, mut imaginary, mut power] = [[0.0; MAX_BINS]; 3];
-        for bin in 0..bins {
-            // Dividing by the magnitude lets weak harmonics count beside strong ones.
-            let mean = 0.5 * (early[bin].norm_sqr() + late[bin].norm_sqr()) + 1e-14;
-            let magnitude = mean.sqrt();
-            let cross = early[bin] * late[bin].conj() / magnitude;
-            (real[bin], imaginary[bin], power[bin]) = (cross.re, cross.im, magnitude);
+        let (bins, zero) = (bins(self.band), f32x16::splat(simd, 0.0));
+        let per_bin = PI / bins as f32;
+        for at in (0..bins).step_by(WIDE) {
+            let magnitude = (early.power(simd, at) + late.power(simd, at))
+                .mul_add(0.5, 1e-14)
+                .sqrt();
+            let ((a, b), (c, d), scale) = (
+                early.parts(simd, at),
+                late.parts(simd, at),
+                magnitude.recip(),
+            );
+            store(a.mul_add(c, b * d) * scale, &mut self.real.0, at);
+            store(b.mul_sub(c, a * d) * scale, &mut self.imaginary.0, at);
+            store(magnitude, &mut self.magnitude.0, at);
         }
-        rotate(
-            &mut real[..bins],
-            &mut imaginary[..bins],
-            -offset * bin_omega,
-        );
 
         // One Newton step toward the delay at which the correlation peaks.
-        let (mut slope, mut curvature) = (0.0, 1e-12);
-        for bin in 2..(2000.0 / BIN_HZ) as usize {
-            let omega = bin as f32 * bin_omega;
-            slope += omega * imaginary[bin];
-            curvature += omega * omega * 0.5 * (real[bin] + power[bin]);
+        let (mut slope, mut curvature) = (zero, zero);
+        for at in (0..REFINING_BINS).step_by(WIDE) {
+            let bin = counting(simd, at);
+            let omega = bin.simd_lt(FIRST_BIN as f32).select(zero, bin * per_bin);
+            let (real, imaginary) = self.delayed(simd, at, omega * offset);
+            slope = omega.mul_add(imaginary, slope);
+            curvature =
+                (omega * omega).mul_add(real + wide(simd, &self.magnitude.0, at), curvature);
         }
-        let limit = bins as f32 / 128.0;
-        let step = (1.25 * slope / curvature).clamp(-limit, limit);
-        rotate(&mut real[..bins], &mut imaginary[..bins], -step * bin_omega);
+        let limit = MAX_STEP_S * self.band.sample_rate_hz() as f32;
+        let step = STEP_GAIN * slope.reduce_sum() / (0.5 * curvature.reduce_sum() + 1e-12);
+        let period_offset = offset + step.clamp(-limit, limit);
 
+        for at in (0..bins).step_by(WIDE) {
+            let (real, _) = self.delayed(simd, at, counting(simd, at) * (per_bin * period_offset));
+            store(real, &mut self.real.0, at);
+        }
         let mut coherence = [0.0; VOICING_BANDS];
         for (coherence, shares) in coherence.iter_mut().zip(self.shares) {
-            *coherence = dot(simd, &real[..bins], shares) / dot(simd, &power[..bins], shares);
+            let (mut shared, mut total) = (zero, zero);
+            for at in (0..bins).step_by(WIDE) {
+                let shares = wide(simd, &shares.0, at);
+                shared = shares.mul_add(wide(simd, &self.real.0, at), shared);
+                total = shares.mul_add(wide(simd, &self.magnitude.0, at), total);
+            }
+            *coherence = shared.reduce_sum() / total.reduce_sum();
         }
         Repetition {
             coherence,
-            period_offset: offset + step,
+            period_offset,
         }
     }
-}
 
-/// Turns the value in bin `k` by `k·angle`, which delays it.
-#[inline(always)]
-fn rotate(real: &mut [f32], imaginary: &mut [f32], angle: f32) {
-    let unit = Complex32::cis(angle);
-    let (mut cos, mut sin) = ([0.0; 16], [0.0; 16]);
-    let mut stride = Complex32::ONE;
-    for lane in 0..16 {
-        (cos[lane], sin[lane]) = (stride.re, stride.im);
-        stride *= unit;
-    }
-    for (real, imaginary) in real
-        .as_chunks_mut::<16>()
-        .0
-        .iter_mut()
-        .zip(imaginary.as_chunks_mut::<16>().0)
-    {
-        for lane in 0..16 {
-            let turn = Complex32::new(cos[lane], sin[lane]);
-            let (value, next) = (
-                Complex32::new(real[lane], imaginary[lane]) * turn,
-                turn * stride,
-            );
-            (real[lane], imaginary[lane]) = (value.re, value.im);
-            (cos[lane], sin[lane]) = (next.re, next.im);
+    /// The cross spectrum's bins from `at`, each turned back by its `angle`, which is within ±8.
+    #[inline(always)]
+    fn delayed<S: Simd>(&self, simd: S, at: usize, angle: f32x16<S>) -> (f32x16<S>, f32x16<S>) {
+        // The Taylor series of an eighth of the angle, doubled three times.
+        let x = angle * 0.125;
+        let square = x * x;
+        let mut cos = square
+            .mul_add(-1.0 / 720.0, 1.0 / 24.0)
+            .mul_add(square, -0.5)
+            .mul_add(square, 1.0);
+        let mut sin = square
+            .mul_add(-1.0 / 5040.0, 1.0 / 120.0)
+            .mul_add(square, -1.0 / 6.0)
+            .mul_add(square, 1.0)
+            * x;
+        for _ in 0..3 {
+            (cos, sin) = (cos.mul_sub(cos, sin * sin), (cos + cos) * sin);
         }
+        let (real, imaginary) = (
+            wide(simd, &self.real.0, at),
+            wide(simd, &self.imaginary.0, at),
+        );
+        (
+            real.mul_add(cos, imaginary * sin),
+            imaginary.mul_sub(cos, real * sin),
+        )
     }
 }

@@ -1,217 +1,186 @@
-//! The residual vector quantiser: each byte of a frame picks a vector, and the vectors add up.
+//! One stage of the residual vector quantiser, laid out for measuring distances.
 
-use fearless_simd::{Level, dispatch, f32x8, prelude::*};
+use fearless_simd::{f32x16, i16x32, i32x16, prelude::*};
 
-use super::layout::{LATENT, Latent, SHAPE};
+use super::layout::{LATENT, Latent, PitchWeights, SHAPE};
+use super::matrix::Matrix;
 use crate::Bitrate;
 use crate::parameters::HOPS_PER_FRAME;
-use crate::vector::{LANES, load};
+use crate::vector::{Aligned, WIDE, counting, native, store, wide};
 
 /// Vectors in one stage.
 pub const ENTRIES: usize = 256;
 /// Stages, one for each byte of the longest frame.
 pub const STAGES: usize = Bitrate::MAX.frame_bytes();
-/// A frame that starts with these bytes is digital silence. The search never picks them.
-pub(super) const SILENCE: [u8; 2] = [0, 0];
-/// Paths kept between stages. Six, times two vectors of entries, fill the registers of AVX2.
-const BEAM: usize = 6;
-/// Entries whose distances are worked out together.
-const GROUP: usize = 2 * LANES;
+/// Entries that are stored together: two of the widest vectors.
+const GROUP: usize = 2 * WIDE;
+
+/// A value for each entry.
+pub(super) type Costs = Aligned<ENTRIES>;
 
 /// One stage's vectors.
 #[derive(Clone)]
 pub struct Codebook {
-    /// `groups[entry / GROUP][dimension][entry % GROUP]`, the order in which the search reads.
-    groups: Vec<[Group; LATENT]>,
+    /// What a step of 1 is worth in each dimension.
+    scales: Latent,
+    entries: [[i8; LATENT]; ENTRIES],
+    /// The shapes again, as the multiplier of 16-bit pairs reads them.
+    groups: [[Pairs; SHAPE / 2]; ENTRIES / GROUP],
+    /// The pitches again, already scaled.
+    pitches: [Costs; HOPS_PER_FRAME],
     /// Half the squared length of each entry's shape.
-    half_norms: [f32; ENTRIES],
+    half_norms: Costs,
 }
 
+/// Two dimensions of each entry in a group.
 #[derive(Clone, Copy)]
 #[repr(align(64))]
-struct Group([f32; GROUP]);
-
-/// A choice of entries so far, and what is left to code.
-#[derive(Clone, Copy)]
-struct Path {
-    bytes: [u8; STAGES],
-    residual: Latent,
-    /// Half the weighted squared length of the residual, less that of the target.
-    cost: f32,
-}
-
-#[derive(Clone, Copy)]
-struct Extension {
-    cost: f32,
-    path: usize,
-    entry: u8,
-}
+struct Pairs([i16; 2 * GROUP]);
 
 impl Codebook {
-    /// A stage from its values: all entries' first dimension, then all their second, and so on.
-    pub fn new(values: &[f32]) -> Self {
-        let rows = values.as_chunks::<ENTRIES>().0;
-        let group = |index: usize| {
-            std::array::from_fn(|dimension| Group(rows[dimension].as_chunks().0[index]))
+    /// A stage from a matrix with a row for each dimension and a column for each entry.
+    pub fn new(matrix: &Matrix) -> Self {
+        let mut stage = Self {
+            scales: [0.0; LATENT],
+            entries: [[0; LATENT]; ENTRIES],
+            groups: [[Pairs([0; 2 * GROUP]); SHAPE / 2]; ENTRIES / GROUP],
+            pitches: [Costs::ZERO; HOPS_PER_FRAME],
+            half_norms: Costs::ZERO,
         };
-        let mut half_norms = [0.0; ENTRIES];
-        for row in &rows[..SHAPE] {
-            half_norms
-                .iter_mut()
-                .zip(row)
-                .for_each(|(sum, value)| *sum += 0.5 * value * value);
+        for dimension in 0..LATENT {
+            let (scale, steps) = matrix.steps::<ENTRIES>(dimension);
+            let values = steps.map(|step| scale * f32::from(step));
+            stage.scales[dimension] = scale;
+            for (entry, step) in stage.entries.iter_mut().zip(steps) {
+                entry[dimension] = step;
+            }
+            if dimension >= SHAPE {
+                stage.pitches[dimension - SHAPE].0 = values;
+                continue;
+            }
+            for (group, steps) in stage.groups.iter_mut().zip(steps.as_chunks::<GROUP>().0) {
+                for (pair, &step) in group[dimension / 2]
+                    .0
+                    .as_chunks_mut::<2>()
+                    .0
+                    .iter_mut()
+                    .zip(steps)
+                {
+                    pair[dimension % 2] = step.into();
+                }
+            }
+            for (sum, value) in stage.half_norms.0.iter_mut().zip(values) {
+                *sum += 0.5 * value * value;
+            }
         }
-        Self {
-            groups: (0..ENTRIES / GROUP).map(group).collect(),
-            half_norms,
+        stage
+    }
+
+    /// `rest = vector − entry`.
+    #[inline(always)]
+    pub(super) fn subtract(&self, entry: u8, vector: &Latent, rest: &mut Latent) {
+        let entry = &self.entries[usize::from(entry)];
+        for at in 0..LATENT {
+            rest[at] = vector[at] - self.scales[at] * f32::from(entry[at]);
         }
     }
 
-    /// `vector += sign · entry`.
+    /// For each of the first `PATHS` residuals and each entry, its cost `so_far` plus the change
+    /// in `½·Σ w·r²` that the entry makes, which is `½·Σ w·e² − Σ w·r·e`.
     #[inline(always)]
-    fn add(&self, entry: u8, sign: f32, vector: &mut Latent) {
-        let (group, lane) = (usize::from(entry) / GROUP, usize::from(entry) % GROUP);
-        for (value, row) in vector.iter_mut().zip(&self.groups[group]) {
-            *value += sign * row.0[lane];
-        }
-    }
-
-    /// The cheapest ways to extend `paths` by an entry, cheapest first.
-    #[inline(always)]
-    fn extend<S: Simd>(
+    pub(super) fn price<S: Simd, const PATHS: usize>(
         &self,
         simd: S,
-        paths: &[Path; BEAM],
-        pitch_weights: &[f32; HOPS_PER_FRAME],
-        allowed: impl Fn(&Path, u8) -> bool,
-    ) -> [Extension; BEAM] {
-        // ½·Σ w·(r − e)² = ½·Σ w·r² + ½·Σ w·e² − Σ w·r·e
-        let mut pulls = [[0.0; BEAM]; LATENT];
-        for (dimension, pulls) in pulls.iter_mut().enumerate() {
-            let weight = dimension
-                .checked_sub(SHAPE)
-                .map_or(1.0, |hop| pitch_weights[hop]);
-            for (pull, path) in pulls.iter_mut().zip(paths) {
-                *pull = -weight * path.residual[dimension];
+        residuals: &[Latent],
+        so_far: &[f32],
+        pitch_weights: &PitchWeights,
+        costs: &mut [Costs],
+    ) {
+        let (mut pulls, mut units) = ([[0; LATENT / 2]; PATHS], [0.0; PATHS]);
+        let mut pitch_pulls = [[0.0; HOPS_PER_FRAME]; PATHS];
+        for path in 0..PATHS {
+            units[path] = self.round_pull(simd, &residuals[path], &mut pulls[path]);
+            for hop in 0..HOPS_PER_FRAME {
+                pitch_pulls[path][hop] = -pitch_weights[hop] * residuals[path][SHAPE + hop];
             }
         }
-        let mut costs = [[0.0; ENTRIES]; BEAM];
-        let mut lowest = f32x8::splat(simd, f32::MAX);
-        for (index, group) in self.groups.iter().enumerate() {
-            let mut own = [
-                load(simd, &self.half_norms, index * GROUP),
-                load(simd, &self.half_norms, index * GROUP + LANES),
-            ];
-            for (row, weight) in group[SHAPE..].iter().zip(pitch_weights) {
-                for (half, own) in own.iter_mut().enumerate() {
-                    let values = load(simd, &row.0, half * LANES);
-                    *own = (values * values).mul_add(0.5 * weight, *own);
+        let lanes = S::f32s::LEN;
+        for start in (0..ENTRIES).step_by(2 * lanes) {
+            let mut sums = [[S::i32s::splat(simd, 0); 2]; PATHS];
+            for (pair, row) in self.groups[start / GROUP].iter().enumerate() {
+                let (low, high) = row.0[2 * (start % GROUP)..][..4 * lanes].split_at(2 * lanes);
+                let (low, high) = (
+                    S::i16s::from_slice(simd, low),
+                    S::i16s::from_slice(simd, high),
+                );
+                for (sums, pulls) in sums.iter_mut().zip(&pulls) {
+                    let pull: S::i16s = S::i32s::splat(simd, pulls[pair]).bitcast();
+                    *sums = [
+                        sums[0] + low.pairwise_dot_product(pull),
+                        sums[1] + high.pairwise_dot_product(pull),
+                    ];
                 }
             }
-            let mut sums = [own; BEAM];
-            for (row, pulls) in group.iter().zip(&pulls) {
-                let (low, high) = (load(simd, &row.0, 0), load(simd, &row.0, LANES));
-                for (sums, &pull) in sums.iter_mut().zip(pulls) {
-                    *sums = [low.mul_add(pull, sums[0]), high.mul_add(pull, sums[1])];
+            for (half, at) in [start, start + lanes].into_iter().enumerate() {
+                let mut own = native(simd, &self.half_norms.0, at);
+                let mut pitches = [own; HOPS_PER_FRAME];
+                for hop in 0..HOPS_PER_FRAME {
+                    pitches[hop] = native(simd, &self.pitches[hop].0, at);
+                    own = (pitches[hop] * pitches[hop]).mul_add(0.5 * pitch_weights[hop], own);
                 }
-            }
-            for ((sums, path), costs) in sums.iter().zip(paths).zip(&mut costs) {
-                for (half, sum) in sums.iter().enumerate() {
-                    let cost = *sum + path.cost;
-                    lowest = lowest.min(cost);
-                    cost.store_slice(&mut costs[index * GROUP + half * LANES..][..LANES]);
-                }
-            }
-        }
-
-        // Each lane has a cost at or under the largest of the lanes' minima, so no higher one wins.
-        let mut bar = lowest.reduce_max();
-        let mut best = [Extension {
-            cost: f32::MAX,
-            path: 0,
-            entry: u8::MAX,
-        }; BEAM];
-        for (path, costs) in costs.iter().enumerate() {
-            for start in (0..ENTRIES).step_by(LANES) {
-                let mut hopeful = load(simd, costs, start).simd_le(bar).to_bitmask();
-                while hopeful != 0 {
-                    let entry = start + hopeful.trailing_zeros() as usize;
-                    hopeful &= hopeful - 1;
-                    if allowed(&paths[path], entry as u8) {
-                        insert(
-                            &mut best,
-                            Extension {
-                                cost: costs[entry],
-                                path,
-                                entry: entry as u8,
-                            },
-                        );
-                        bar = bar.min(best[BEAM - 1].cost);
+                for path in 0..PATHS {
+                    let mut cost = sums[path][half]
+                        .to_float::<S::f32s>()
+                        .mul_add(-units[path], own + so_far[path]);
+                    for (pitch, pull) in pitches.into_iter().zip(pitch_pulls[path]) {
+                        cost = pitch.mul_add(pull, cost);
                     }
+                    store(cost, &mut costs[path].0, at);
                 }
             }
         }
-        best
     }
-}
 
-/// Puts `extension` in its place among the `best`, if it has one.
-#[inline(always)]
-fn insert(best: &mut [Extension; BEAM], mut extension: Extension) {
-    for held in best {
-        if extension.cost < held.cost {
-            std::mem::swap(held, &mut extension);
+    /// Rounds the shape of `residual`, times the scales, to 16-bit `pairs`. Returns their unit.
+    #[inline(always)]
+    fn round_pull<S: Simd>(
+        &self,
+        simd: S,
+        residual: &Latent,
+        pairs: &mut [i32; LATENT / 2],
+    ) -> f32 {
+        let zero = f32x16::splat(simd, 0.0);
+        let (mut pulls, mut peak) = ([zero; LATENT / WIDE], zero);
+        for (at, pull) in (0..).step_by(WIDE).zip(&mut pulls) {
+            let scaled = wide(simd, residual, at) * wide(simd, &self.scales, at);
+            *pull = counting(simd, at)
+                .simd_lt(SHAPE as f32)
+                .select(scaled, zero);
+            peak = peak.max(pull.abs());
         }
-    }
-}
-
-/// The entries of `stages` whose sum is nearest `target`, by a beam search.
-///
-/// A squared error in the shape counts once, and one in a hop's pitch counts by its weight.
-pub fn search(
-    level: Level,
-    stages: &[Codebook],
-    target: &Latent,
-    pitch_weights: &[f32; HOPS_PER_FRAME],
-) -> [u8; STAGES] {
-    dispatch!(level, simd => search_with(simd, stages, target, pitch_weights))
-}
-
-#[inline(always)]
-fn search_with<S: Simd>(
-    simd: S,
-    stages: &[Codebook],
-    target: &Latent,
-    pitch_weights: &[f32; HOPS_PER_FRAME],
-) -> [u8; STAGES] {
-    let mut paths = [Path {
-        bytes: [0; STAGES],
-        residual: *target,
-        cost: f32::INFINITY,
-    }; BEAM];
-    paths[0].cost = 0.0;
-    for (stage, codebook) in stages.iter().enumerate() {
-        let allowed = |path: &Path, entry: u8| stage != 1 || [path.bytes[0], entry] != SILENCE;
-        let before = paths;
-        for (path, extension) in
-            paths
-                .iter_mut()
-                .zip(codebook.extend(simd, &before, pitch_weights, allowed))
+        let unit = peak.reduce_max() / 32000.0 + 1e-20;
+        for ([low, high], pairs) in pulls
+            .as_chunks::<2>()
+            .0
+            .iter()
+            .zip(pairs.chunks_exact_mut(WIDE))
         {
-            *path = before[extension.path];
-            path.bytes[stage] = extension.entry;
-            path.cost = extension.cost;
-            codebook.add(extension.entry, -1.0, &mut path.residual);
+            let (low, high): (i32x16<S>, i32x16<S>) = (
+                (*low * unit.recip()).to_int(),
+                (*high * unit.recip()).to_int(),
+            );
+            let narrowed: i16x32<S> = low.relaxed_narrow(high);
+            narrowed.bitcast::<i32x16<S>>().store_slice(pairs);
         }
+        unit
     }
-    paths[0].bytes
 }
 
-/// The sum of the entries that `bytes` pick.
-pub fn reconstruct(stages: &[Codebook], bytes: &[u8]) -> Latent {
+/// The sum of the entries that `bytes` pick from the `stages`.
+pub fn reconstruct(stages: &[Matrix], bytes: &[u8]) -> Latent {
     let mut latent = [0.0; LATENT];
-    for (codebook, &entry) in stages.iter().zip(bytes) {
-        codebook.add(entry, 1.0, &mut latent);
+    for (stage, &entry) in stages.iter().zip(bytes) {
+        stage.add_column(entry.into(), &mut latent);
     }
     latent
 }

@@ -11,6 +11,9 @@ pub const SHAPE: usize = LATENT - HOPS_PER_FRAME;
 /// The vector that a frame's bytes approximate.
 pub type Latent = [f32; LATENT];
 
+/// How much a squared error in each hop's pitch counts, where one in the shape counts once.
+pub type PitchWeights = [f32; HOPS_PER_FRAME];
+
 /// Where a hop's voicing values start, after its scaled mel-cepstrum.
 pub const VOICING_AT: usize = ORDER + 1;
 /// Where a hop's pitch is: the pitch itself going in, and a correction coming out.
@@ -24,17 +27,22 @@ pub type HopValues = [f32; HOP_VALUES];
 /// The decoding network speaks this many hops behind the frame that it reads, so that it sees a
 /// little of what follows.
 pub const DECODER_LAG_HOPS: usize = 2;
-/// The shape, the pitch and its four steps, and a flag for each frame length.
-pub const DECODER_INPUTS: usize = SHAPE + 1 + HOPS_PER_FRAME + STAGES;
+/// The shape, the pitch's four steps, and a flag for each frame length. The pitch itself takes the
+/// place of the flag for one byte, and a missing frame sets all the others negative.
+pub const DECODER_INPUTS: usize = SHAPE + HOPS_PER_FRAME + STAGES;
 
 /// Pitch is coded as the logarithm of its ratio to this.
 pub const REFERENCE_F0_HZ: f32 = 160.0;
 /// `c[0]` of everyday speech.
 pub const REFERENCE_GAIN: f32 = -5.0;
+/// Training punishes added sound most, which leaves speech 0.6 dB too quiet. This puts it back.
+const MAKE_UP_GAIN: f32 = 0.07;
 /// The change in log pitch for an output of 1.
 pub const PITCH_CORRECTION: f32 = 0.02;
 /// The change in the logit of voicing for an output of 1.
 pub const VOICING_GAIN: f32 = 3.0;
+/// The weight of the pitch in a loud, clear hop: an error of 1.25 % counts like 1 in the shape.
+const PITCH_WEIGHT: f32 = 6400.0;
 
 /// The change in `c[m]` for a network value of 1, which is about its spread in speech.
 pub fn cepstrum_unit(m: usize) -> f32 {
@@ -64,7 +72,7 @@ pub fn log_pitch(hop: &Observation) -> f32 {
 
 /// How much an error in each hop's pitch matters beside one in the shape: most where the voice is
 /// loud, periodic and high, since its harmonics are then heard one by one.
-pub fn pitch_weights(hops: &[Observation; HOPS_PER_FRAME]) -> [f32; HOPS_PER_FRAME] {
+pub fn pitch_weights(hops: &[Observation; HOPS_PER_FRAME]) -> PitchWeights {
     let pitches = hops.each_ref().map(log_pitch);
     let weights: [f32; HOPS_PER_FRAME] = std::array::from_fn(|hop| {
         let clarity = ((hops[hop].periodicity - 0.3) / 0.65).clamp(0.02, 1.0);
@@ -76,7 +84,7 @@ pub fn pitch_weights(hops: &[Observation; HOPS_PER_FRAME]) -> [f32; HOPS_PER_FRA
         .unwrap_or(0);
     std::array::from_fn(|hop| {
         let distance = (pitches[hop] - pitches[strongest]) / 0.15;
-        2400.0 * weights[hop] / (1.0 + distance * distance)
+        PITCH_WEIGHT * weights[hop] / (1.0 + distance * distance)
     })
 }
 
@@ -100,16 +108,18 @@ impl PitchMemory {
         }
         let track = [before, self.0];
         let track = track.as_flattened();
-        input[SHAPE] = 0.6 * self.0.iter().sum::<f32>();
-        for (value, pair) in input[SHAPE + 1..]
+        input[LATENT] = 0.6 * self.0.iter().sum::<f32>();
+        for (value, pair) in input[SHAPE..LATENT]
             .iter_mut()
             .zip(track[HOPS_PER_FRAME - 1..].windows(2))
         {
             let step = 25.0 * (pair[1] - pair[0]);
             *value = step / (1.0 + 0.3 * step.abs());
         }
-        // No frame is one byte long, so the first flag stands for a missing one.
-        input[DECODER_INPUTS - STAGES + frame.map_or(0, |(_, bytes)| bytes - 1)] = 2.0;
+        match frame {
+            Some((_, bytes)) => input[LATENT + bytes - 1] = 2.0,
+            None => input[LATENT + 1..].fill(-0.5),
+        }
         (
             input,
             std::array::from_fn(|hop| track[HOPS_PER_FRAME - DECODER_LAG_HOPS + hop]),
@@ -117,13 +127,18 @@ impl PitchMemory {
     }
 }
 
+/// The periodic share of a band's power for an output of the decoding network.
+pub fn voicing_share(value: f32) -> f32 {
+    1.0 / (1.0 + (-VOICING_GAIN * value).exp())
+}
+
 /// The parameters that the decoding network's `values` stand for, given the hop's coded pitch.
 pub(super) fn decoder_output(values: &HopValues, coded_pitch: f32) -> Parameters {
     let mut mel_cepstrum: [f32; ORDER + 1] = std::array::from_fn(|m| values[m] * cepstrum_unit(m));
     // Nothing that can be played has a gain over 1.
-    mel_cepstrum[0] = (mel_cepstrum[0] + REFERENCE_GAIN).min(0.0);
+    mel_cepstrum[0] = (mel_cepstrum[0] + REFERENCE_GAIN + MAKE_UP_GAIN).min(0.0);
     let voicing: [f32; VOICING_BANDS] =
-        std::array::from_fn(|band| 1.0 / (1.0 + (-VOICING_GAIN * values[VOICING_AT + band]).exp()));
+        std::array::from_fn(|band| voicing_share(values[VOICING_AT + band]));
     let f0_hz = REFERENCE_F0_HZ * (coded_pitch + PITCH_CORRECTION * values[PITCH_AT]).exp();
     Parameters {
         f0_hz: f0_hz.clamp(MIN_F0_HZ, MAX_F0_HZ),

@@ -4,26 +4,26 @@ pub mod codebook;
 pub mod layout;
 pub(crate) mod matrix;
 pub(crate) mod network;
+pub(crate) mod search;
+
+use std::sync::OnceLock;
 
 use fearless_simd::Level;
 
 use crate::analysis::Observation;
 use crate::model::Model;
-use crate::parameters::{HOPS_PER_FRAME, Parameters, PerBand};
+use crate::parameters::{HOPS_PER_FRAME, Parameters};
 use crate::{Band, Bitrate, Frame};
-use codebook::{Codebook, SILENCE, STAGES};
-use layout::{HOP_VALUES, LATENT, PitchMemory, SHAPE};
+use codebook::{Codebook, STAGES};
+use layout::{LATENT, PitchMemory, SHAPE};
 use network::Runner;
+use search::{SILENCE, search};
 
-fn codebooks(band: Band) -> &'static [Codebook] {
-    static CODEBOOKS: PerBand<Vec<Codebook>> = PerBand::new();
-    CODEBOOKS.get(band, |band| {
-        Model::of(band)
-            .codebooks
-            .iter()
-            .map(|stage| Codebook::new(&stage.values()))
-            .collect()
-    })
+/// A stage, laid out on first use: low rates never pay for the later ones.
+fn codebook(band: Band, stage: usize) -> &'static Codebook {
+    static CODEBOOKS: [[OnceLock<Codebook>; STAGES]; 2] =
+        [const { [const { OnceLock::new() }; STAGES] }; 2];
+    CODEBOOKS[band as usize][stage].get_or_init(|| Codebook::new(&Model::of(band).codebooks[stage]))
 }
 
 /// The frame that stands for digital silence.
@@ -41,7 +41,7 @@ pub(crate) fn is_silent(frame: &Frame) -> bool {
 pub(crate) struct Quantiser {
     level: Level,
     network: Runner,
-    codebooks: &'static [Codebook],
+    band: Band,
 }
 
 impl Quantiser {
@@ -52,7 +52,7 @@ impl Quantiser {
         Self {
             level,
             network,
-            codebooks: codebooks(band),
+            band,
         }
     }
 
@@ -62,14 +62,14 @@ impl Quantiser {
         bitrate: Bitrate,
     ) -> Frame {
         let mut latent = [0.0; LATENT];
-        self.network.step(
-            hops.each_ref().map(layout::encoder_input).as_flattened(),
-            &mut latent,
+        latent.copy_from_slice(
+            self.network
+                .step(hops.each_ref().map(layout::encoder_input).as_flattened()),
         );
         latent[SHAPE..].copy_from_slice(&hops.each_ref().map(layout::log_pitch));
-        let stages = &self.codebooks[..bitrate.frame_bytes()];
+        let stages = (0..bitrate.frame_bytes()).map(|stage| codebook(self.band, stage));
         Frame::from_prefix(
-            &codebook::search(self.level, stages, &latent, &layout::pitch_weights(hops)),
+            &search(self.level, stages, &latent, &layout::pitch_weights(hops)),
             bitrate,
         )
     }
@@ -79,7 +79,6 @@ impl Quantiser {
 pub(crate) struct Dequantiser {
     model: &'static Model,
     network: Runner,
-    codebooks: &'static [Codebook],
     pitch: PitchMemory,
 }
 
@@ -92,7 +91,6 @@ impl Dequantiser {
         Self {
             model,
             network: Runner::new(&model.decoder, level, &resting),
-            codebooks: codebooks(band),
             pitch,
         }
     }
@@ -101,13 +99,15 @@ impl Dequantiser {
     pub(crate) fn dequantise(&mut self, frame: Option<&Frame>) -> [Parameters; HOPS_PER_FRAME] {
         let coded = frame.map(|frame| match frame.as_bytes() {
             _ if is_silent(frame) => (self.model.silence, STAGES),
-            bytes => (codebook::reconstruct(self.codebooks, bytes), bytes.len()),
+            bytes => (
+                codebook::reconstruct(&self.model.codebooks, bytes),
+                bytes.len(),
+            ),
         });
         let (input, pitches) = self
             .pitch
             .advance(coded.as_ref().map(|(latent, bytes)| (latent, *bytes)));
-        let mut output = [[0.0; HOP_VALUES]; HOPS_PER_FRAME];
-        self.network.step(&input, output.as_flattened_mut());
+        let output = self.network.step(&input).as_chunks().0;
         std::array::from_fn(|hop| layout::decoder_output(&output[hop], pitches[hop]))
     }
 }

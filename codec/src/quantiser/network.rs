@@ -5,10 +5,10 @@ use fearless_simd::{Level, Simd, dispatch};
 
 use super::matrix::Matrix;
 
-/// `output = bias + input · weights`.
+/// A linear map of the input at this frame and the one before, plus a bias.
 #[derive(Clone, Debug, Encode, Decode)]
 pub struct Layer {
-    /// One row for each input.
+    /// A row for each input: what it adds to each output at this frame, then at the next.
     pub weights: Matrix,
     /// One value for each output.
     pub bias: Vec<f32>,
@@ -18,71 +18,68 @@ pub struct Layer {
 /// each hidden layer.
 #[derive(Clone, Debug, Encode, Decode)]
 pub struct Network {
-    /// Each reads its input at the previous frame, then at this one.
+    /// Each reads the one before, and the first reads the input.
     pub hidden: Vec<Layer>,
-    /// Reads the last hidden layer at this frame.
-    pub output: Layer,
-    /// Adds to the output from the network's input at the previous frame, then at this one.
-    pub bypass: Matrix,
+    /// Gives the output from the input.
+    pub bypass: Layer,
+    /// Adds to the output from the last hidden layer at this frame. Spare columns are zero.
+    pub output: Matrix,
 }
 
 /// A network running over one stream.
 pub(super) struct Runner {
     network: &'static Network,
     level: Level,
-    /// The input and each hidden layer, at the previous frame and then at this one.
-    activations: Vec<Vec<f32>>,
+    /// Each layer's outputs at this frame, then what it has for the next so far.
+    hidden: Vec<Vec<f32>>,
+    output: Vec<f32>,
 }
 
 impl Runner {
     /// A network that has been given `resting_input` for ever.
     pub(super) fn new(network: &'static Network, level: Level, resting_input: &[f32]) -> Self {
-        let lengths = network.hidden.iter().map(|layer| 2 * layer.bias.len());
-        let activations = std::iter::once(network.bypass.rows())
-            .chain(lengths)
-            .map(|length| vec![0.0; length])
-            .collect();
+        let sums = |layer: &Layer| vec![0.0; layer.weights.columns()];
         let mut runner = Self {
             network,
             level,
-            activations,
+            hidden: network.hidden.iter().map(sums).collect(),
+            output: sums(&network.bypass),
         };
-        let mut output = vec![0.0; network.output.bias.len()];
         for _ in 0..=network.hidden.len() {
-            runner.step(resting_input, &mut output);
+            runner.step(resting_input);
         }
         runner
     }
 
-    /// Advances by one frame.
-    pub(super) fn step(&mut self, input: &[f32], output: &mut [f32]) {
-        dispatch!(self.level, simd => self.step_with(simd, input, output));
+    /// Advances by one frame, and gives the output.
+    pub(super) fn step(&mut self, input: &[f32]) -> &[f32] {
+        dispatch!(self.level, simd => self.step_with(simd, input));
+        &self.output[..self.network.bypass.bias.len()]
     }
 
     #[inline(always)]
-    fn step_with<S: Simd>(&mut self, simd: S, input: &[f32], output: &mut [f32]) {
-        let (first, hidden) = self.activations.split_at_mut(1);
-        advance(&mut first[0], input);
-        let mut below: &[f32] = &first[0];
-        for (layer, pair) in self.network.hidden.iter().zip(hidden) {
-            let sums = advance(pair, &layer.bias);
-            layer.weights.accumulate(simd, below, sums);
-            sums.iter_mut().for_each(|sum| *sum = sum.max(0.0));
-            below = pair;
+    fn step_with<S: Simd>(&mut self, simd: S, input: &[f32]) {
+        self.network.bypass.advance(simd, input, &mut self.output);
+        let mut below = input;
+        for (layer, sums) in self.network.hidden.iter().zip(&mut self.hidden) {
+            layer.advance(simd, below, sums);
+            let outputs = &mut sums[..layer.bias.len()];
+            outputs.iter_mut().for_each(|sum| *sum = sum.max(0.0));
+            below = outputs;
         }
-        output.copy_from_slice(&self.network.output.bias);
         self.network
             .output
-            .weights
-            .accumulate(simd, &below[below.len() / 2..], output);
-        self.network.bypass.accumulate(simd, &first[0], output);
+            .accumulate(simd, below, &mut self.output);
     }
 }
 
-/// Makes this frame's half of `pair` the previous frame's, and starts the new half as `values`.
-fn advance<'a>(pair: &'a mut [f32], values: &[f32]) -> &'a mut [f32] {
-    let (previous, current) = pair.split_at_mut(values.len());
-    previous.copy_from_slice(current);
-    current.copy_from_slice(values);
-    current
+impl Layer {
+    /// Moves `sums` on by a frame.
+    #[inline(always)]
+    fn advance<S: Simd>(&self, simd: S, input: &[f32], sums: &mut [f32]) {
+        let (now, next) = sums.split_at_mut(self.bias.len());
+        now.copy_from_slice(next);
+        next.copy_from_slice(&self.bias);
+        self.weights.accumulate(simd, input, sums);
+    }
 }

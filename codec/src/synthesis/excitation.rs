@@ -2,13 +2,12 @@
 
 use std::f32::consts::PI;
 
-use realfft::RealFftPlanner;
+use fearless_simd::{f32x16, prelude::*};
 
 use crate::Band;
 use crate::model::Model;
-use crate::parameters::{
-    Parameters, PerBand, VOICING_BANDS, hop_samples, voicing_centres, voicing_shares,
-};
+use crate::parameters::{Parameters, PerBand, VOICING_BANDS, hop_samples, voicing_centres};
+use crate::vector::{WIDE, counting, store, wide};
 
 /// Positions between two samples at which a pulse can fall.
 const PHASES: usize = 32;
@@ -16,13 +15,13 @@ const PHASES: usize = 32;
 const PULSE_MS: usize = 4;
 const MAX_PULSE: usize = Band::Wide.samples_in_ms(PULSE_MS);
 /// The longest hop: a wideband one, stretched to twice its length.
-pub(super) const MAX_HOP: usize = 2 * hop_samples(Band::Wide);
+pub const MAX_HOP: usize = 2 * hop_samples(Band::Wide);
 
 /// Pulses and noise, each split into the voicing bands.
 struct Sources {
     /// For each phase, the pulse's part in each band.
     pulses: Vec<[Vec<f32>; VOICING_BANDS]>,
-    /// A loop of noise in each band, with its start repeated at the end for a hop's length.
+    /// A loop of noise in each band, with its start repeated at the end for the longest hop.
     noise: [Vec<f32>; VOICING_BANDS],
 }
 
@@ -39,9 +38,12 @@ pub(super) struct Excitation {
 impl Excitation {
     pub(super) fn new(band: Band) -> Self {
         static SOURCES: PerBand<Sources> = PerBand::new();
-        let build = |band| Sources {
-            pulses: split_pulses(band),
-            noise: split_noise(band, &Model::of(band).noise.values()),
+        let build = |band| {
+            let noise = std::array::from_fn(|index| Model::of(band).noise.row(index));
+            Sources {
+                pulses: split_pulses(band),
+                noise,
+            }
         };
         Self {
             sources: SOURCES.get(band, build),
@@ -54,61 +56,87 @@ impl Excitation {
 
     /// Fills one hop, moving from one set of parameters to the next.
     #[inline(always)]
-    pub(super) fn generate(&mut self, from: &Parameters, to: &Parameters, out: &mut [f32]) {
+    pub(super) fn generate<S: Simd>(
+        &mut self,
+        simd: S,
+        from: &Parameters,
+        to: &Parameters,
+        out: &mut [f32],
+    ) {
         let length = out.len();
-        self.place_pulses(from, to, length);
-        out.copy_from_slice(&self.pulses[..length]);
-        self.pulses.copy_within(length..length + MAX_PULSE, 0);
-        self.pulses[MAX_PULSE..].fill(0.0);
+        self.place_pulses(simd, from, to, length);
 
         // A train of pulses has a mean, which is no part of speech.
-        let mean = |at: &Parameters| (at.voicing[0] * at.f0_hz / self.rate_hz).sqrt();
-        add_ramp(out, &[-1.0; MAX_HOP], mean(from), mean(to));
-
-        for (band, noise) in self.sources.noise.iter().enumerate() {
-            let gain = |at: &Parameters| (1.0 - at.voicing[band]).sqrt();
-            add_ramp(out, &noise[self.noise_position..], gain(from), gain(to));
+        let means = [from, to].map(|at| (at.voicing[0] * at.f0_hz / self.rate_hz).sqrt());
+        let gains = [from, to].map(|at| at.voicing.map(|share| (1.0 - share).sqrt()));
+        let mut mixed = [0.0; MAX_HOP];
+        for at in (0..length).step_by(WIDE) {
+            let mut ends = [
+                f32x16::splat(simd, -means[0]),
+                f32x16::splat(simd, -means[1]),
+            ];
+            for (band, noise) in self.sources.noise.iter().enumerate() {
+                let noise = wide(simd, noise, self.noise_position + at);
+                ends = [
+                    noise.mul_add(gains[0][band], ends[0]),
+                    noise.mul_add(gains[1][band], ends[1]),
+                ];
+            }
+            let progress = counting(simd, at) * (1.0 / length as f32);
+            store(
+                (ends[1] - ends[0]).mul_add(progress, ends[0]) + wide(simd, &self.pulses, at),
+                &mut mixed,
+                at,
+            );
         }
+        out.copy_from_slice(&mixed[..length]);
+
+        self.pulses.copy_within(length..length + MAX_PULSE, 0);
+        self.pulses[MAX_PULSE..][..length].fill(0.0);
         self.noise_position =
             (self.noise_position + length) % (self.sources.noise[0].len() - MAX_HOP);
     }
 
     #[inline(always)]
-    fn place_pulses(&mut self, from: &Parameters, to: &Parameters, length: usize) {
+    fn place_pulses<S: Simd>(
+        &mut self,
+        simd: S,
+        from: &Parameters,
+        to: &Parameters,
+        length: usize,
+    ) {
         // A pulse peaks half its length after it is placed, so it takes the parameters from then.
-        let lead = self.sources.pulses[0][0].len() / 2;
+        let taps = self.sources.pulses[0][0].len();
         let (start, change) = (
             from.f0_hz / self.rate_hz,
             (to.f0_hz - from.f0_hz) / self.rate_hz,
         );
-        let per_sample = 1.0 / length as f32;
+        let (mut phase, per_sample) = (self.phase, 1.0 / length as f32);
+        let mut progress = (taps / 2) as f32 * per_sample;
         for position in 0..length {
-            let progress = ((position + lead) as f32 * per_sample).min(1.0);
-            let step = start + change * progress;
-            self.phase += step;
-            if self.phase < 1.0 {
+            let reached = if progress < 1.0 { progress } else { 1.0 };
+            let step = start + change * reached;
+            (phase, progress) = (phase + step, progress + per_sample);
+            if phase < 1.0 {
                 continue;
             }
-            self.phase -= 1.0;
-            let early = ((self.phase / step * PHASES as f32) as usize).min(PHASES - 1);
-            for (band, pulse) in self.sources.pulses[early].iter().enumerate() {
+            phase -= 1.0;
+            let parts =
+                &self.sources.pulses[((phase / step * PHASES as f32) as usize).min(PHASES - 1)];
+            let gains: [f32; VOICING_BANDS] = std::array::from_fn(|band| {
                 let voicing =
-                    from.voicing[band] + (to.voicing[band] - from.voicing[band]) * progress;
-                let gain = (voicing.max(0.0) / step).sqrt();
-                for (sum, tap) in self.pulses[position..].iter_mut().zip(pulse) {
-                    *sum += gain * tap;
+                    from.voicing[band] + (to.voicing[band] - from.voicing[band]) * reached;
+                (voicing.max(0.0) / step).sqrt()
+            });
+            for tap in (0..taps).step_by(WIDE) {
+                let mut sum = wide(simd, &self.pulses, position + tap);
+                for (part, gain) in parts.iter().zip(gains) {
+                    sum = wide(simd, part, tap).mul_add(gain, sum);
                 }
+                store(sum, &mut self.pulses, position + tap);
             }
         }
-    }
-}
-
-/// Adds `source` to `out` under a gain that moves in a straight line.
-#[inline(always)]
-fn add_ramp(out: &mut [f32], source: &[f32], from: f32, to: f32) {
-    let step = (to - from) / out.len() as f32;
-    for (index, (sum, value)) in (0i32..).zip(out.iter_mut().zip(source)) {
-        *sum += value * (from + step * index as f32);
+        self.phase = phase;
     }
 }
 
@@ -135,33 +163,4 @@ fn split_pulses(band: Band) -> Vec<[Vec<f32>; VOICING_BANDS]> {
     (0..PHASES)
         .map(|phase| std::array::from_fn(|index| pulse(phase, index)))
         .collect()
-}
-
-fn split_noise(band: Band, noise: &[f32]) -> [Vec<f32>; VOICING_BANDS] {
-    const SIZED: &str = "the buffers were sized by the plan";
-    let mut planner = RealFftPlanner::new();
-    let (forward, inverse) = (
-        planner.plan_fft_forward(noise.len()),
-        planner.plan_fft_inverse(noise.len()),
-    );
-    let mut spectrum = forward.make_output_vec();
-    forward
-        .process(&mut noise.to_vec(), &mut spectrum)
-        .expect(SIZED);
-    let bin_omega = 2.0 * PI / noise.len() as f32;
-    let shares: Vec<_> = (0..spectrum.len())
-        .map(|bin| voicing_shares(band, bin as f32 * bin_omega))
-        .collect();
-    std::array::from_fn(|index| {
-        let scaled = spectrum
-            .iter()
-            .zip(&shares)
-            .map(|(value, shares)| value * (shares[index] / noise.len() as f32));
-        let mut part = inverse.make_output_vec();
-        inverse
-            .process(&mut scaled.collect::<Vec<_>>(), &mut part)
-            .expect(SIZED);
-        part.extend_from_within(..MAX_HOP);
-        part
-    })
 }

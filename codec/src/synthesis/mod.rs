@@ -1,7 +1,8 @@
 //! Parameters to samples: mixed excitation through an MLSA filter.
 
-mod excitation;
+pub(crate) mod excitation;
 pub(crate) mod mlsa;
+mod stability;
 
 use fearless_simd::{Level, dispatch};
 
@@ -45,21 +46,20 @@ impl Synthesizer {
     /// Fills `out`, at most two hops long, with the way from the last parameters to `target`.
     pub(crate) fn speak(&mut self, target: &Parameters, out: &mut [f32]) {
         let silent = self.parameters.is_silent() && target.is_silent();
-        dispatch!(self.level, _ => self.excitation.generate(&self.parameters, target, out));
+        dispatch!(self.level, simd => self.excitation.generate(simd, &self.parameters, target, out));
         let coefficients = self.filter.coefficients(&target.mel_cepstrum);
         self.filter.process(&self.coefficients, &coefficients, out);
         (self.parameters, self.coefficients) = (*target, coefficients);
 
         // Every fixed filter is stable, but wild changes from hop to hop could still pump one up.
-        if silent
-            || !out
-                .iter()
-                .fold(true, |sane, sample| sane & (sample.abs() < RUNAWAY))
-        {
+        let mut wild = 0;
+        for sample in out.iter_mut() {
+            wild += u32::from(sample.abs() > RUNAWAY) + u32::from(sample.is_nan());
+            *sample = sample.clamp(-1.0, 1.0);
+        }
+        if silent || wild > 0 {
             self.filter.reset();
             out.fill(0.0);
         }
-        out.iter_mut()
-            .for_each(|sample| *sample = sample.clamp(-1.0, 1.0));
     }
 }

@@ -1,0 +1,187 @@
+//! The beam search for the bytes of a frame: each picks a vector, and the vectors add up.
+
+use fearless_simd::{Level, dispatch, f32x16, prelude::*};
+
+use super::codebook::{Codebook, Costs, ENTRIES, STAGES};
+use super::layout::{Latent, PitchWeights};
+use crate::vector::{WIDE, set_bits, wide};
+
+/// A frame that starts with these bytes is digital silence. The search never picks them.
+pub(super) const SILENCE: [u8; 2] = [0, 0];
+/// Paths kept between stages. Six, times two vectors of entries, fill the registers of AVX2.
+const BEAM: usize = 6;
+/// The errors after the first few bytes count this much too. Otherwise a long frame would start
+/// with any of six prefixes, and lose more by being cut to them.
+const PREFIX_WEIGHTS: [f32; 3] = [0.0, 0.2, 0.1];
+/// The most extensions that are ranked. More come under the bar only by rare chance.
+const SHORTLIST: usize = WIDE;
+
+/// The best choices of entries so far, best first.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Beam {
+    /// What is left to code.
+    residuals: [Latent; BEAM],
+    bytes: [[u8; STAGES]; BEAM],
+    /// Half the weighted squared length of each residual, less that of the target, plus `owed`.
+    costs: [f32; BEAM],
+    /// What each path carries of its shorter prefixes' errors.
+    owed: [f32; BEAM],
+}
+
+/// The entries of `stages` whose sum is nearest `target`.
+///
+/// A squared error in the shape counts once, and one in a hop's pitch counts by its weight.
+pub fn search<'a>(
+    level: Level,
+    stages: impl Iterator<Item = &'a Codebook>,
+    target: &Latent,
+    pitch_weights: &PitchWeights,
+) -> [u8; STAGES] {
+    let mut beams = [Beam {
+        residuals: [*target; BEAM],
+        bytes: [[0; STAGES]; BEAM],
+        costs: [0.0; BEAM],
+        owed: [0.0; BEAM],
+    }; 2];
+    let [mut before, mut after] = beams.each_mut();
+    let mut costs = [Costs::ZERO; BEAM];
+    for (stage, codebook) in stages.enumerate() {
+        extend(
+            level,
+            stage,
+            codebook,
+            pitch_weights,
+            &mut costs,
+            before,
+            after,
+        );
+        std::mem::swap(&mut before, &mut after);
+    }
+    before.bytes[0]
+}
+
+fn extend(
+    level: Level,
+    stage: usize,
+    codebook: &Codebook,
+    pitch_weights: &PitchWeights,
+    costs: &mut [Costs; BEAM],
+    before: &Beam,
+    after: &mut Beam,
+) {
+    let prefix_weight = PREFIX_WEIGHTS.get(stage).unwrap_or(&0.0);
+    dispatch!(level, simd => {
+        let costs = &mut costs[..if stage == 0 { 1 } else { BEAM }];
+        if stage == 0 {
+            codebook.price::<_, 1>(simd, &before.residuals, &before.costs, pitch_weights, costs);
+        } else {
+            codebook.price::<_, BEAM>(simd, &before.residuals, &before.costs, pitch_weights, costs);
+        }
+        for (bytes, costs) in before.bytes.iter().zip(&mut *costs) {
+            if stage == 1 && bytes[0] == SILENCE[0] {
+                costs.0[usize::from(SILENCE[1])] = f32::MAX;
+            }
+        }
+        for (rank, place) in cheapest(simd, costs).into_iter().enumerate() {
+            let (path, entry) = (place / ENTRIES, place % ENTRIES);
+            after.bytes[rank] = before.bytes[path];
+            after.bytes[rank][stage] = entry as u8;
+            let charge = prefix_weight * (costs[path].0[entry] - before.owed[path]);
+            after.costs[rank] = costs[path].0[entry] + charge;
+            after.owed[rank] = before.owed[path] + charge;
+            codebook.subtract(entry as u8, &before.residuals[path], &mut after.residuals[rank]);
+        }
+    });
+}
+
+/// The places of the lowest `costs`, lowest first, counted through all the paths.
+#[inline(always)]
+fn cheapest<S: Simd>(simd: S, costs: &[Costs]) -> [usize; BEAM] {
+    // Six lanes hold a cost at or under the sixth smallest of their minima, so no higher one wins.
+    let mut minima = [f32x16::splat(simd, f32::MAX); 2];
+    for costs in costs {
+        for at in (0..ENTRIES).step_by(2 * WIDE) {
+            minima = [
+                minima[0].min(wide(simd, &costs.0, at)),
+                minima[1].min(wide(simd, &costs.0, at + WIDE)),
+            ];
+        }
+    }
+    let minima = minima[0].min(minima[1]);
+    let mut ranks = f32x16::splat(simd, 0.0);
+    for minimum in minima.to_array() {
+        ranks = minima.simd_gt(minimum).select(ranks + 1.0, ranks);
+    }
+    let bar = ranks
+        .simd_lt(BEAM as f32)
+        .select(minima, f32x16::splat(simd, f32::MIN))
+        .reduce_max();
+
+    // Noting the runs that hold any, and only then reading them, saves most mispredicted branches.
+    let (mut runs, mut count) = ([(0, 0); BEAM * ENTRIES / 64 + 1], 0);
+    for (path, costs) in costs.iter().enumerate() {
+        for start in (0..ENTRIES).step_by(64) {
+            let mut hopeful = 0;
+            for offset in (0..64).step_by(WIDE) {
+                hopeful |= wide(simd, &costs.0, start + offset)
+                    .simd_le(bar)
+                    .to_bitmask()
+                    << offset;
+            }
+            runs[count] = (path * ENTRIES + start, hopeful);
+            count += usize::from(hopeful != 0);
+        }
+    }
+    let (mut places, mut values) = ([0; SHORTLIST], [f32::MAX; SHORTLIST]);
+    let mut listed = 0;
+    for &(start, hopeful) in &runs[..count] {
+        for place in set_bits(hopeful).map(|offset| start + offset) {
+            let slot = if listed < SHORTLIST {
+                listed
+            } else {
+                dearest(&values)
+            };
+            let cost = costs[place / ENTRIES].0[place % ENTRIES];
+            if cost < values[slot] {
+                (places[slot], values[slot]) = (place, cost);
+            }
+            listed += 1;
+        }
+    }
+
+    let (all, mut best) = (wide(simd, &values, 0), [0; SHORTLIST]);
+    for (slot, (&value, place)) in values.iter().zip(places).enumerate().take(listed) {
+        let earlier_ties = all.simd_eq(value).to_bitmask() & ((1 << slot) - 1);
+        best[(all.simd_lt(value).to_bitmask() | earlier_ties).count_ones() as usize] = place;
+    }
+    std::array::from_fn(|rank| best[rank])
+}
+
+#[cold]
+fn dearest(values: &[f32; SHORTLIST]) -> usize {
+    (0..SHORTLIST)
+        .max_by(|&a, &b| values[a].total_cmp(&values[b]))
+        .unwrap_or(0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_cheapest_are_those_that_sorting_finds() {
+        // Steps of 1 put the lowest costs side by side; 16 and 32 crowd them into one lane.
+        for stride in [1, 16, 32, 37] {
+            let cost = |place: usize| ((place % stride) * 2000 + place / stride / 2) as f32;
+            let costs: [Costs; BEAM] = std::array::from_fn(|path| {
+                crate::vector::Aligned(std::array::from_fn(|entry| cost(path * ENTRIES + entry)))
+            });
+            let mut sorted: Vec<f32> = (0..BEAM * ENTRIES).map(cost).collect();
+            sorted.sort_by(f32::total_cmp);
+            let found = dispatch!(Level::new(), simd => cheapest(simd, &costs));
+            assert_eq!(found.map(cost), sorted[..BEAM], "stride {stride}");
+            assert!((1..BEAM).all(|rank| !found[..rank].contains(&found[rank])));
+        }
+    }
+}

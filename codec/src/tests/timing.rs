@@ -1,0 +1,78 @@
+//! The codec's delay, and how long it remembers a lost frame.
+
+use fearless_simd::Level;
+
+use super::{BANDS, buzz, decode, decode_with, encode, level_db, speech};
+use crate::quantiser::Dequantiser;
+use crate::{Band, Decoder};
+
+/// Loudness at every half millisecond, over 20 ms.
+fn contour(band: Band, samples: &[f32]) -> Vec<f32> {
+    let windows = samples
+        .windows(band.samples_in_ms(20))
+        .step_by(band.samples_in_ms(1) / 2);
+    windows
+        .map(|window| (level_db(window) / 30.0).exp())
+        .collect()
+}
+
+#[test]
+fn the_algorithmic_delay_is_as_stated_and_at_most_90_ms() {
+    for band in BANDS {
+        let speech = speech(band);
+        let [sent, heard] =
+            [&speech, &decode(band, &encode(band, &speech))].map(|sound| contour(band, sound));
+        let distance = |lag: &usize| {
+            let pairs = sent[..sent.len() - 400].iter().zip(&heard[*lag..]);
+            pairs.map(|(a, b)| (a - b).powi(2)).sum::<f32>()
+        };
+        let lag = (0..400)
+            .min_by(|a, b| distance(a).total_cmp(&distance(b)))
+            .unwrap();
+        let (lag_ms, frame_ms) = (lag as f32 / 2.0, 40.0);
+        let stated_ms = (band.delay_samples() / band.samples_in_ms(1)) as f32;
+        println!("{band}: {lag_ms} ms");
+        assert!((lag_ms - stated_ms).abs() <= 2.0, "{band}: {lag_ms} ms");
+        assert!(lag_ms + frame_ms <= 90.0, "{band}: {lag_ms} ms");
+    }
+}
+
+#[test]
+fn a_lost_frame_changes_no_parameter_from_200_ms_on() {
+    const LOST: usize = 20;
+    for band in BANDS {
+        let mut dequantisers = [(); 2].map(|()| Dequantiser::new(band, Level::new()));
+        let changed: Vec<usize> = (0..)
+            .zip(encode(band, &speech(band)))
+            .filter(|(index, frame)| {
+                let whole = dequantisers[0].dequantise(Some(frame));
+                whole != dequantisers[1].dequantise((*index != LOST).then_some(frame))
+            })
+            .map(|(index, _)| index)
+            .collect();
+        assert_eq!(changed, Vec::from_iter(LOST..LOST + 5), "{band}");
+    }
+}
+
+#[test]
+fn one_lost_frame_is_bridged_and_a_run_of_them_fades_to_silence() {
+    for band in BANDS {
+        let frames = encode(band, &buzz(band, 130.0));
+        let heard = decode_with(
+            Decoder::new(band),
+            frames.iter().map(Some).chain([None; 12]),
+        );
+        let levels_db: Vec<f32> = heard.chunks(band.frame_samples()).map(level_db).collect();
+        let [last, lost @ ..] = &levels_db[frames.len() - 1..] else {
+            unreachable!()
+        };
+        assert!(
+            (lost[0] - last).abs() < 4.0,
+            "{band}: {last} dB, then {lost:?}"
+        );
+        assert!(
+            lost[6] < last - 50.0 && lost[11] < -150.0,
+            "{band}: {last} dB, then {lost:?}"
+        );
+    }
+}

@@ -1,0 +1,69 @@
+//! Every instruction set that this processor has, against the baseline.
+
+use fearless_simd::Level;
+
+use super::{BANDS, decode, decode_with, encode_with, snr_db, speech};
+use crate::{Bitrate, Decoder, Encoder};
+
+fn levels() -> Vec<Level> {
+    let best = Level::new();
+    #[cfg(target_arch = "x86_64")]
+    let lower = [
+        best.as_avx2().map(Level::Avx2),
+        best.as_sse4_2().map(Level::Sse4_2),
+    ];
+    #[cfg(not(target_arch = "x86_64"))]
+    let lower = [];
+    lower
+        .into_iter()
+        .flatten()
+        .chain([best, Level::baseline()])
+        .collect()
+}
+
+#[test]
+fn a_frame_made_on_any_path_sounds_the_same_on_every_other() {
+    for band in BANDS {
+        for made_on in levels() {
+            let frames = encode_with(
+                Encoder::with_level(band, Bitrate::MAX, made_on),
+                &speech(band),
+            );
+            let expected = decode(band, &frames);
+            for heard_on in levels() {
+                let heard =
+                    decode_with(Decoder::with_level(band, heard_on), frames.iter().map(Some));
+                let snr_db = snr_db(&expected, &heard);
+                assert!(
+                    snr_db > 40.0,
+                    "{band}, {made_on:?} to {heard_on:?}: {snr_db} dB"
+                );
+            }
+        }
+    }
+}
+
+/// Rounding can tip a close choice between entries, so a few frames may differ.
+#[test]
+fn all_paths_make_nearly_the_same_frames() {
+    for band in BANDS {
+        let frames_on = |level| {
+            encode_with(
+                Encoder::with_level(band, Bitrate::default(), level),
+                &speech(band),
+            )
+        };
+        let expected = frames_on(Level::baseline());
+        for level in levels() {
+            let same = frames_on(level)
+                .iter()
+                .zip(&expected)
+                .filter(|(a, b)| a == b)
+                .count();
+            assert!(
+                same * 10 >= expected.len() * 9,
+                "{band}, {level:?}: {same} frames"
+            );
+        }
+    }
+}

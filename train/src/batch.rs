@@ -1,0 +1,104 @@
+//! Draws random stretches of speech, each with a level, frame lengths and lost frames.
+
+use fastrand::Rng;
+use melwire_codec::Band;
+use melwire_codec::blocks::HOPS_PER_FRAME;
+use melwire_codec::blocks::codebook::STAGES;
+use melwire_codec::blocks::layout::{DECODER_LAG_HOPS, HOP_VALUES, cepstrum_unit};
+use ndarray::Array2;
+
+use crate::augment::between;
+use crate::corpus::{Corpus, Hop};
+use crate::hearing::Spectrum;
+
+/// Frames in one stretch.
+pub const SEQUENCE_FRAMES: usize = 36;
+/// Hops in one stretch.
+pub const SEQUENCE_HOPS: usize = SEQUENCE_FRAMES * HOPS_PER_FRAME;
+/// The networks run through a batch as one stream, so these first frames of a stretch still
+/// remember another, and are not judged.
+pub const WARM_UP_FRAMES: usize = 2;
+/// Gains on speech at -26 dBov, which reach a little past the levels that the codec promises.
+const GAINS_DB: (f32, f32) = (-24.0, 16.0);
+/// Most speech is nearer that level, so this share of the stretches takes smaller gains.
+const USUAL_LEVEL_SHARE: f32 = 0.3;
+const USUAL_GAINS_DB: (f32, f32) = (-6.0, 6.0);
+/// The share of stretches that lose frames: enough to learn concealment, at little cost to the rest.
+const LOSSY_SHARE: f32 = 0.15;
+/// The share of stretches whose bitrate keeps changing.
+const SWITCHING_SHARE: f32 = 0.08;
+/// The loss falls with about this power of the frame length.
+const RATE_EMPHASIS: f32 = 0.7;
+
+pub struct Sequence<'a> {
+    /// What the encoder reads.
+    pub heard: &'a [Hop],
+    /// What the decoder should speak meanwhile.
+    pub spoken: &'a [Hop],
+    pub mean_power: &'a Spectrum,
+    /// Added to the level of the recording, in nepers.
+    pub gain: f32,
+    /// The length of each frame, and whether it arrives.
+    pub frames: [(usize, bool); SEQUENCE_FRAMES],
+    /// Errors are smaller at higher rates, and this keeps them from counting for less.
+    pub weight: f32,
+}
+
+impl<'a> Sequence<'a> {
+    pub fn draw(band: Band, corpus: &'a Corpus, rng: &mut Rng) -> Self {
+        // Taking the longer of two clips offsets some of the favour that short ones would get.
+        let [a, b] = [(); 2].map(|()| &corpus.clips[rng.usize(..corpus.clips.len())]);
+        let clip = if a.hops.len() > b.hops.len() { a } else { b };
+        let start =
+            HOPS_PER_FRAME * rng.usize(1..=clip.hops.len() / HOPS_PER_FRAME - SEQUENCE_FRAMES);
+        let (lowest_db, highest_db) = if rng.f32() < USUAL_LEVEL_SHARE {
+            USUAL_GAINS_DB
+        } else {
+            GAINS_DB
+        };
+        let gain_db = between(rng, lowest_db, highest_db);
+
+        let (switching, lossy) = (rng.f32() < SWITCHING_SHARE, rng.f32() < LOSSY_SHARE);
+        let (mut bytes, mut arrives) = (draw_bytes(band, rng), true);
+        let frames = std::array::from_fn(|_| {
+            if switching && rng.f32() < 0.2 {
+                bytes = draw_bytes(band, rng);
+            }
+            arrives = !lossy || rng.f32() > if arrives { 0.05 } else { 0.25 };
+            (bytes, arrives)
+        });
+        let shortest = frames
+            .iter()
+            .map(|&(bytes, _)| bytes)
+            .min()
+            .unwrap_or(STAGES);
+        Self {
+            heard: &clip.hops[start..][..SEQUENCE_HOPS],
+            spoken: &clip.hops[start - DECODER_LAG_HOPS..][..SEQUENCE_HOPS],
+            mean_power: &clip.mean_power,
+            gain: gain_db * std::f32::consts::LN_10 / 20.0,
+            frames,
+            weight: (shortest as f32 / 6.0).powf(RATE_EMPHASIS) * if lossy { 0.7 } else { 1.0 },
+        }
+    }
+}
+
+/// A frame length. Short frames are drawn most, since each of their bytes matters more, and the
+/// longest is drawn often, since only it trains the last stage.
+fn draw_bytes(band: Band, rng: &mut Rng) -> usize {
+    let shortest = band.min_bitrate().frame_bytes() as f32 - 0.3;
+    (between(rng, shortest.ln(), 20f32.ln()).exp().round() as usize).min(STAGES)
+}
+
+/// The encoding network's input: a row for each frame.
+pub fn encoder_inputs(batch: &[Sequence]) -> Array2<f32> {
+    let mut inputs = Vec::with_capacity(batch.len() * SEQUENCE_HOPS * HOP_VALUES);
+    for sequence in batch {
+        for hop in sequence.heard {
+            let mut values = hop.input;
+            values[0] += sequence.gain / cepstrum_unit(0);
+            inputs.extend(values);
+        }
+    }
+    crate::network::rows_of(inputs, HOPS_PER_FRAME * HOP_VALUES)
+}

@@ -1,0 +1,111 @@
+//! The hand-made gradients against differences, and a short run on made-up sound.
+
+use std::f32::consts::TAU;
+
+use fastrand::Rng;
+use melwire_codec::Band;
+use melwire_codec::blocks::layout::{HOP_VALUES, PITCH_AT, VOICING_AT};
+use ndarray::{Array2, s};
+
+use crate::augment::{SOURCE_RATE_HZ, between};
+use crate::batch::{SEQUENCE_HOPS, Sequence};
+use crate::corpus::Corpus;
+use crate::loss::Loss;
+use crate::network::Network;
+use crate::noise;
+use crate::trainer::Trainer;
+
+/// Four seconds of a buzz that rises and falls in pitch and in loudness.
+fn corpus(band: Band) -> Corpus {
+    let folder = tempfile::tempdir().unwrap();
+    let buzz: Vec<f32> = (0..4 * SOURCE_RATE_HZ)
+        .map(|at| {
+            let t = at as f32 / SOURCE_RATE_HZ as f32;
+            let ramp = (140.0 * t + 5.0 * (TAU * t).sin()).fract() - 0.5;
+            0.2 * ramp * (1.1 + (3.0 * TAU * t).sin())
+        })
+        .collect();
+    melwire_audio::write_wav(folder.path().join("buzz.wav"), &buzz, SOURCE_RATE_HZ).unwrap();
+    Corpus::load(
+        band,
+        folder.path(),
+        folder.path(),
+        3,
+        &mut Rng::with_seed(1),
+    )
+    .unwrap()
+}
+
+fn random(shape: (usize, usize), rng: &mut Rng) -> Array2<f32> {
+    Array2::from_shape_simple_fn(shape, || between(rng, -1.0, 1.0))
+}
+
+/// Checks the slope of `loss` along `gradient`, as the point moves by a small step each way.
+#[track_caller]
+fn assert_gradient(gradient: &Array2<f32>, mut loss: impl FnMut(Array2<f32>) -> f32) {
+    let slope = (gradient * gradient).sum().sqrt();
+    let measured = (loss(gradient * (0.01 / slope)) - loss(gradient * (-0.01 / slope))) / 0.02;
+    assert!(
+        (measured / slope - 1.0).abs() < 0.03,
+        "{slope}, but measured {measured}"
+    );
+}
+
+#[test]
+fn the_networks_gradients_are_right() {
+    let mut rng = Rng::with_seed(1);
+    let mut network = Network::new(12, &[20, 20], 7, &mut rng);
+    let (input, weights) = (random((30, 12), &mut rng), random((30, 7), &mut rng));
+    let loss = |network: &mut Network, input| (network.forward(input) * &weights).sum();
+    loss(&mut network, input.clone());
+    let mut input_gradient = Array2::zeros(input.dim());
+    network.backward(&weights, Some(&mut input_gradient));
+
+    assert_gradient(&input_gradient, |step| loss(&mut network, step + &input));
+    let parameters: Vec<_> = network
+        .parameters()
+        .map(|each| (each.value.clone(), each.gradient.clone()))
+        .collect();
+    for (index, (value, gradient)) in parameters.into_iter().enumerate() {
+        assert_gradient(&gradient, |step| {
+            network.parameters().nth(index).unwrap().value = step + &value;
+            loss(&mut network, input.clone())
+        });
+    }
+}
+
+#[test]
+fn the_losss_gradient_is_right_for_envelope_voicing_and_pitch() {
+    let (band, mut rng) = (Band::Wide, Rng::with_seed(1));
+    let (corpus, loss) = (corpus(band), Loss::new(band));
+    let sequence = Sequence::draw(band, &corpus, &mut rng);
+    let pitches: Vec<f32> = sequence.spoken.iter().map(|hop| hop.log_pitch).collect();
+    let mut output = random((SEQUENCE_HOPS, HOP_VALUES), &mut rng) * 0.3;
+    for ((hop, at), value) in output.slice_mut(s![.., ..VOICING_AT]).indexed_iter_mut() {
+        *value += sequence.spoken[hop].input[at] + f32::from(at == 0) * sequence.gain / 1.5;
+    }
+    let (_, gradient) = loss.judge(&sequence, output.view(), &pitches);
+    for columns in [0..VOICING_AT, VOICING_AT..PITCH_AT, PITCH_AT..PITCH_AT + 1] {
+        let part = Array2::from_shape_fn(gradient.dim(), |at| {
+            gradient[at] * f32::from(columns.contains(&at.1))
+        });
+        assert_gradient(&part, |step| {
+            loss.judge(&sequence, (step + &output).view(), &pitches).0
+        });
+    }
+}
+
+#[test]
+fn training_lowers_the_loss_and_one_seed_gives_one_model() {
+    const STEPS: u32 = 12;
+    let band = Band::Narrow;
+    let noise = noise::table(band, &mut Rng::with_seed(1));
+    let [first, second] = [(); 2].map(|()| {
+        let corpus = corpus(band);
+        let mut trainer = Trainer::new(band, &corpus, Rng::with_seed(1));
+        let losses: Vec<f32> = (1..=STEPS).map(|step| trainer.step(step, 1000)).collect();
+        assert!(losses[STEPS as usize - 1] < 0.7 * losses[0], "{losses:?}");
+        trainer.model(&noise).to_bytes()
+    });
+    assert!(first == second);
+}
