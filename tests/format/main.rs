@@ -1,0 +1,99 @@
+//! The golden files, which pin the `.mw` format, the frame and the models.
+//!
+//! Each holds a few words by espeak-ng between stretches of digital silence, and the FLAC file of
+//! the same name holds what it decodes to. They never change: a release must go on playing them.
+
+use std::process::Command;
+
+const GOLDEN: [(&str, u32); 4] = [
+    ("narrow-400", 8000),
+    ("narrow-3200", 8000),
+    ("wide-1200", 16000),
+    ("wide-3200", 16000),
+];
+/// Rounding can move a pulse by a 32nd of a sample. Any change to the format gives under 20 dB.
+const LEAST_SNR_DB: f32 = 35.0;
+
+fn project_file(path: &str) -> String {
+    format!("{}/{path}", env!("CARGO_MANIFEST_DIR"))
+}
+
+fn golden(name: &str, extension: &str) -> String {
+    project_file(&format!("tests/format/{name}.{extension}"))
+}
+
+fn output_of(command: &mut Command) -> Vec<u8> {
+    let output = command.output().unwrap();
+    let complaint = String::from_utf8_lossy(&output.stderr);
+    assert!(
+        output.status.success() && complaint.is_empty(),
+        "{command:?}: {complaint}"
+    );
+    output.stdout
+}
+
+#[track_caller]
+fn assert_is_golden(name: &str, rate_hz: u32, sound: &[f32]) {
+    let expected = melwire_audio::read_mono(golden(name, "flac"), rate_hz).unwrap();
+    assert_eq!(sound.len(), expected.len(), "{name}");
+    let energy: f32 = expected.iter().map(|sample| sample * sample).sum();
+    let error: f32 = expected
+        .iter()
+        .zip(sound)
+        .map(|(a, b)| (a - b).powi(2))
+        .sum();
+    let snr_db = 10.0 * (energy / error).log10();
+    println!("{name}: SNR {snr_db} dB");
+    assert!(snr_db > LEAST_SNR_DB, "{name}: SNR {snr_db} dB");
+}
+
+#[test]
+fn melwire_plays_the_golden_files_as_it_always_has() {
+    let folder = tempfile::tempdir().unwrap();
+    let out = folder.path().join("out.wav");
+    for (name, rate_hz) in GOLDEN {
+        output_of(
+            Command::new(env!("CARGO_BIN_EXE_melwire"))
+                .args(["decode", &golden(name, "mw")])
+                .arg(&out),
+        );
+        assert_is_golden(
+            name,
+            rate_hz,
+            &melwire_audio::read_mono(&out, rate_hz).unwrap(),
+        );
+    }
+}
+
+#[test]
+fn a_decoder_written_from_the_documents_plays_them_too() {
+    let python = std::env::var("PYTHON").unwrap_or("python3".into());
+    for (name, rate_hz) in GOLDEN {
+        let bytes = output_of(Command::new(&python).args([
+            golden("decoder", "py"),
+            golden(name, "mw"),
+            project_file("codec/models"),
+        ]));
+        let sound: Vec<f32> = bytes
+            .as_chunks()
+            .0
+            .iter()
+            .map(|bytes| f32::from_le_bytes(*bytes))
+            .collect();
+        assert_is_golden(name, rate_hz, &sound);
+    }
+}
+
+/// The golden files reach only some of each stage's entries.
+#[test]
+fn the_models_are_those_that_their_ids_name() {
+    let sums = output_of(
+        Command::new("cksum")
+            .args(["narrow-1.bin", "wide-2.bin"])
+            .current_dir(project_file("codec/models")),
+    );
+    assert_eq!(
+        String::from_utf8(sums).unwrap(),
+        "3298637051 924764 narrow-1.bin\n1406532316 1023068 wide-2.bin\n"
+    );
+}

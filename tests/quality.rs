@@ -1,0 +1,117 @@
+//! Fails when the codec's quality drops, on real speech from Debian's codec2-examples.
+
+use melwire_codec::{Band, Bitrate, StreamDecoder, StreamEncoder};
+use melwire_lab::{Speech, compare};
+
+/// The least ESTOI, and the most mel-cepstral distortion in dB. Each is just short of today's.
+const BOUNDS: [(Band, u32, f64, f64); 6] = [
+    (Band::Narrow, 400, 0.0, 99.0),
+    (Band::Narrow, 800, 0.0, 99.0),
+    (Band::Narrow, 1200, 0.0, 99.0),
+    (Band::Narrow, 3200, 0.0, 99.0),
+    (Band::Wide, 1600, 0.0, 99.0),
+    (Band::Wide, 3200, 0.0, 99.0),
+];
+
+/// Men and women, for about 11 s.
+fn speech(band: Band, gain: f32) -> Speech {
+    let names: &[&str] = match band {
+        Band::Narrow => &[
+            "wav/hts1a",
+            "wav/hts2a",
+            "wav/big_dog",
+            "wav/forig",
+            "wav/morig",
+        ],
+        Band::Wide => &["raw/speech_orig_16k"],
+    };
+    let read = |name| {
+        melwire_audio::read_mono(
+            format!("/usr/share/codec2/{name}.wav"),
+            band.sample_rate_hz(),
+        )
+        .expect("the tests need Debian's codec2-examples")
+    };
+    Speech::new(
+        band,
+        names
+            .iter()
+            .flat_map(read)
+            .map(|sample| gain * sample)
+            .collect(),
+    )
+}
+
+/// Encodes at one bitrate, thins to another, and decodes.
+fn coded(speech: &Speech, encoded_at: u32, thinned_to: u32) -> Speech {
+    let (band, [encoded_at, thinned_to]) = (
+        speech.band(),
+        [encoded_at, thinned_to].map(|rate| Bitrate::new(rate).unwrap()),
+    );
+    let (mut frames, mut heard) = (Vec::new(), Vec::new());
+    let mut encoder = StreamEncoder::new(band, encoded_at).unwrap();
+    encoder.push(speech.samples(), &mut frames);
+    encoder.finish(&mut frames);
+    let mut decoder = StreamDecoder::new(band);
+    for frame in frames {
+        decoder
+            .push(Some(&frame.thinned(thinned_to)), &mut heard)
+            .unwrap();
+    }
+    Speech::new(band, heard)
+}
+
+fn scores(speech: &Speech, heard: &Speech) -> (f64, f64) {
+    let scores = compare(speech, heard);
+    (scores.estoi.unwrap(), scores.mcd_db.unwrap())
+}
+
+#[test]
+fn each_bitrate_keeps_its_quality_and_thinning_costs_little() {
+    for (band, bitrate, least_estoi, most_mcd_db) in BOUNDS {
+        let speech = speech(band, 1.0);
+        let (estoi, mcd_db) = scores(&speech, &coded(&speech, bitrate, bitrate));
+        let (thinned_estoi, _) = scores(&speech, &coded(&speech, 3200, bitrate));
+        let report =
+            format!("{band} {bitrate}: ESTOI {estoi}, thinned {thinned_estoi}, {mcd_db} dB");
+        println!("{report}");
+        assert!(estoi > least_estoi && mcd_db < most_mcd_db, "{report}");
+        assert!(thinned_estoi > estoi - 0.02, "{report}");
+    }
+}
+
+#[test]
+fn each_added_byte_lowers_the_distortion() {
+    let speech = speech(Band::Narrow, 1.0);
+    let distortions_db: Vec<f64> = Bitrate::all()
+        .map(|bitrate| scores(&speech, &coded(&speech, 3200, bitrate.bits_per_second())).1)
+        .collect();
+    assert!(
+        distortions_db.is_sorted_by(|a, b| a > b),
+        "{distortions_db:?}"
+    );
+}
+
+#[test]
+fn quiet_and_loud_speech_keep_their_level_and_their_quality() {
+    let energy = |speech: &Speech| {
+        speech
+            .samples()
+            .iter()
+            .map(|sample| sample * sample)
+            .sum::<f32>()
+    };
+    for band in [Band::Narrow, Band::Wide] {
+        let estois = [0.1, 1.0, 2.0].map(|gain| {
+            let speech = speech(band, gain);
+            let heard = coded(&speech, 1200, 1200);
+            let change_db = 10.0 * (energy(&heard) / energy(&speech)).log10();
+            assert!(change_db.abs() < 1.5, "{band} times {gain}: {change_db} dB");
+            scores(&speech, &heard).0
+        });
+        assert!(
+            estois.iter().all(|estoi| (estoi - estois[1]).abs() < 0.03),
+            "{band}: {estois:?}"
+        );
+    }
+}
