@@ -1,0 +1,11 @@
+"""Markdown tables, as docs/measurements.md holds them."""
+
+from collections.abc import Iterable, Sequence
+
+
+def show(title: str, head: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n### {title}\n")
+    for cells in (head, ["---"] * len(head)):
+        print("|", " | ".join(cells), "|")
+    for row in rows:
+        print("|", " | ".join(map(str, row)), "|", flush=True)
