@@ -5,13 +5,19 @@ use melwire_lab::{Speech, compare};
 
 /// The least ESTOI, and the most mel-cepstral distortion in dB. Each is just short of today's.
 const BOUNDS: [(Band, u32, f64, f64); 6] = [
-    (Band::Narrow, 400, 0.0, 99.0),
-    (Band::Narrow, 800, 0.0, 99.0),
-    (Band::Narrow, 1200, 0.0, 99.0),
-    (Band::Narrow, 3200, 0.0, 99.0),
-    (Band::Wide, 1600, 0.0, 99.0),
-    (Band::Wide, 3200, 0.0, 99.0),
+    (Band::Narrow, 400, 0.665, 6.5),
+    (Band::Narrow, 800, 0.787, 4.85),
+    (Band::Narrow, 1200, 0.833, 4.25),
+    (Band::Narrow, 3200, 0.885, 3.57),
+    (Band::Wide, 1600, 0.825, 3.9),
+    (Band::Wide, 3200, 0.865, 3.27),
 ];
+
+fn read(name: &str, band: Band) -> Vec<f32> {
+    let path = format!("/usr/share/codec2/{name}.wav");
+    melwire_audio::read_mono(path, band.sample_rate_hz())
+        .expect("the tests need Debian's codec2-examples")
+}
 
 /// Men and women, for about 11 s.
 fn speech(band: Band, gain: f32) -> Speech {
@@ -25,21 +31,8 @@ fn speech(band: Band, gain: f32) -> Speech {
         ],
         Band::Wide => &["raw/speech_orig_16k"],
     };
-    let read = |name| {
-        melwire_audio::read_mono(
-            format!("/usr/share/codec2/{name}.wav"),
-            band.sample_rate_hz(),
-        )
-        .expect("the tests need Debian's codec2-examples")
-    };
-    Speech::new(
-        band,
-        names
-            .iter()
-            .flat_map(read)
-            .map(|sample| gain * sample)
-            .collect(),
-    )
+    let samples = names.iter().flat_map(|name| read(name, band));
+    Speech::new(band, samples.map(|sample| gain * sample).collect())
 }
 
 /// Encodes at one bitrate, thins to another, and decodes.
@@ -74,16 +67,17 @@ fn each_bitrate_keeps_its_quality_and_thinning_costs_little() {
         let (thinned_estoi, _) = scores(&speech, &coded(&speech, 3200, bitrate));
         let report =
             format!("{band} {bitrate}: ESTOI {estoi}, thinned {thinned_estoi}, {mcd_db} dB");
-        println!("{report}");
         assert!(estoi > least_estoi && mcd_db < most_mcd_db, "{report}");
         assert!(thinned_estoi > estoi - 0.02, "{report}");
     }
 }
 
+/// Beyond that, a byte adds less than these few seconds can show. `make bench` measures them all.
 #[test]
-fn each_added_byte_lowers_the_distortion() {
+fn each_added_byte_up_to_2000_bits_a_second_lowers_the_distortion() {
     let speech = speech(Band::Narrow, 1.0);
     let distortions_db: Vec<f64> = Bitrate::all()
+        .filter(|bitrate| bitrate.bits_per_second() <= 2000)
         .map(|bitrate| scores(&speech, &coded(&speech, 3200, bitrate.bits_per_second())).1)
         .collect();
     assert!(
@@ -92,20 +86,27 @@ fn each_added_byte_lowers_the_distortion() {
     );
 }
 
+fn change_db(speech: &Speech, heard: &Speech) -> f32 {
+    let energy = |speech: &Speech| speech.samples().iter().map(|x| x * x).sum::<f32>();
+    10.0 * (energy(heard) / energy(speech)).log10()
+}
+
+#[test]
+fn narrowband_speech_keeps_its_level_when_it_is_coded_as_wideband() {
+    for name in ["hts1a", "hts2a", "big_dog"] {
+        let speech = Speech::new(Band::Wide, read(&format!("wav/{name}"), Band::Wide));
+        let change_db = change_db(&speech, &coded(&speech, 3200, 3200));
+        assert!(change_db.abs() < 1.0, "{name}: {change_db} dB");
+    }
+}
+
 #[test]
 fn quiet_and_loud_speech_keep_their_level_and_their_quality() {
-    let energy = |speech: &Speech| {
-        speech
-            .samples()
-            .iter()
-            .map(|sample| sample * sample)
-            .sum::<f32>()
-    };
     for band in [Band::Narrow, Band::Wide] {
         let estois = [0.1, 1.0, 2.0].map(|gain| {
             let speech = speech(band, gain);
             let heard = coded(&speech, 1200, 1200);
-            let change_db = 10.0 * (energy(&heard) / energy(&speech)).log10();
+            let change_db = change_db(&speech, &heard);
             assert!(change_db.abs() < 1.5, "{band} times {gain}: {change_db} dB");
             scores(&speech, &heard).0
         });

@@ -19,7 +19,6 @@ BANDS = [
 Hop = namedtuple("Hop", "c v f0")
 QUIET = Hop(np.r_[-14.0, np.zeros(31)], np.zeros(6), 150.0)
 PADE = np.array([0.4999391, 0.1107098, 0.01369984, 0.0009564853, 0.00003041721])
-SECTIONS = [slice(1, 2), slice(2, 4), slice(4, 32)]
 
 
 class Model(io.BytesIO):
@@ -76,7 +75,7 @@ def parameters(model, frames):
         if index < len(lead):
             continue
         for h, o in enumerate(y.reshape(4, 40)):
-            c = np.r_[min(1.5 * o[0] - 4.93, 0), 2 * o[1:32] / np.arange(3, 34)]
+            c = np.r_[min(1.5 * o[0] - 4.96, 0), 2 * o[1:32] / np.arange(3, 34)]
             f0 = np.clip(160 * np.exp(p[2 + h] + 0.02 * o[38]), 50, 540)
             yield QUIET if silent else Hop(c, 1 / (1 + np.exp(-3 * o[32:38])), f0)
 
@@ -112,10 +111,14 @@ def coefficients(alpha, c):
     for m in reversed(range(31)):
         b[m] -= alpha * b[m + 1]
     turn = np.exp(-1j * np.pi * (np.arange(128) + 0.5) / 128)
-    for section in SECTIONS:
-        peak = abs((alpha + turn) * np.polyval(b[section][::-1], turn)).max()
-        b[section] *= 6.5 / max(peak, 6.5)
-    return b
+    sections = np.zeros((3, 32))
+    sections[0, 1] = np.clip(b[1], -5.5 / (1 + alpha), 5.5 / (1 + alpha))
+    sections[1, 1:4] = b[1:4] - sections[0, 1:4]
+    sections[2, 4:] = b[4:]
+    for section in sections:
+        peak = abs((alpha + turn) * np.polyval(section[::-1], turn)).max()
+        section *= 6.5 / max(peak, 6.5)
+    return np.r_[b[0], sections[:, 1:].flat]
 
 
 def mlsa(alpha, hops, excitation):
@@ -136,8 +139,8 @@ def mlsa(alpha, hops, excitation):
             b = ends[index] + (ends[index + 1] - ends[index]) * i / len(samples)
             phi = phi @ step + inputs[:, :, None] * feed
             x *= np.exp(b[0])
-            for number, section in enumerate(SECTIONS):
-                w = phi[number, :, section.start - 1 : section.stop - 1] @ b[section]
+            for number, section in enumerate(b[1:].reshape(3, 31)):
+                w = phi[number] @ section
                 u = x + (PADE * w) @ [1, -1, 1, -1, 1]
                 inputs[number, 0], inputs[number, 1:] = u, w[:4]
                 x = u + PADE @ w

@@ -43,7 +43,6 @@ fn assert_is_golden(name: &str, rate_hz: u32, sound: &[f32]) {
         .map(|(a, b)| (a - b).powi(2))
         .sum();
     let snr_db = 10.0 * (energy / error).log10();
-    println!("{name}: SNR {snr_db} dB");
     assert!(snr_db > LEAST_SNR_DB, "{name}: SNR {snr_db} dB");
 }
 

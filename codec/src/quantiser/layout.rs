@@ -35,8 +35,8 @@ pub const DECODER_INPUTS: usize = SHAPE + HOPS_PER_FRAME + STAGES;
 pub const REFERENCE_F0_HZ: f32 = 160.0;
 /// `c[0]` of everyday speech.
 pub const REFERENCE_GAIN: f32 = -5.0;
-/// Training punishes added sound most, which leaves speech 0.6 dB too quiet. This puts it back.
-const MAKE_UP_GAIN: f32 = 0.07;
+/// Training punishes added sound most, which leaves speech 0.35 dB too quiet. This puts it back.
+const MAKE_UP_GAIN: f32 = 0.04;
 /// The change in log pitch for an output of 1.
 pub const PITCH_CORRECTION: f32 = 0.02;
 /// The change in the logit of voicing for an output of 1.

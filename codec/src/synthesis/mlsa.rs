@@ -19,12 +19,17 @@ const PADE: [f32; 8] = [
 ];
 /// Odd stages feed back with a plus sign and even ones with a minus.
 const FEEDBACK_SIGNS: [f32; 8] = [1.0, -1.0, 1.0, -1.0, 1.0, 0.0, 0.0, 0.0];
-/// The first coefficient of each section, and the end of the last.
-const SECTIONS: [usize; 4] = [1, 2, 4, ORDER + 1];
+/// The first coefficient of the last section.
+const LONG_FROM: usize = 4;
+/// The first section's largest `|F|`, at which the approximant is still within 0.2 dB. An empty
+/// upper band tilts the envelope by more than one section can hold.
+const MAX_TILT: f32 = 5.5;
 /// Taps in each half of the last section.
 const HALF: usize = ORDER.div_ceil(2);
-/// Where the weights are: `b[0..=3]`, that of the last section's input, and those of its halves.
-const DIRECT_AT: usize = 4;
+/// After `b[0]` and the first section's weight come the second section's three, that of the last
+/// section's input, and those of its halves.
+const SECOND_AT: usize = 2;
+const DIRECT_AT: usize = 5;
 const HALVES_AT: usize = WIDE;
 const WEIGHTS: usize = WIDE + 2 * HALF;
 /// Samples whose weights are worked out ahead. From memory, they reach all lanes for free.
@@ -56,8 +61,9 @@ fn look_ahead(weights: &mut [f32], alpha: f32) -> f32 {
 
 /// A filter whose log magnitude is a mel-cepstrum's envelope.
 ///
-/// `H(z) = exp(b[0]) · Π R(F(z))` over three sections, whose `F = Σ b[m]·Φ[m]` take `b[1]`,
-/// `b[2..=3]` and the rest. `Φ[m] = (1 − α²)·z⁻¹/(1 − α·z⁻¹) · ((z⁻¹ − α)/(1 − α·z⁻¹))^(m − 1)`,
+/// `H(z) = exp(b[0]) · Π R(F(z))` over three sections, whose `F = Σ b[m]·Φ[m]` take `b[1]` up
+/// to a limit, what is left of `b[1..=3]`, and the rest.
+/// `Φ[m] = (1 − α²)·z⁻¹/(1 − α·z⁻¹) · ((z⁻¹ − α)/(1 − α·z⁻¹))^(m − 1)`,
 /// and `R(w) = (1 + Σ A[l]·wˡ)/(1 + Σ A[l]·(−w)ˡ)` is the Padé approximant of `exp(w)` of order 5.
 ///
 /// Each `F` delays by a sample, so a section's five copies of it are independent within a sample
@@ -102,12 +108,15 @@ impl MlsaFilter {
     pub fn coefficients(&self, mel_cepstrum: &MelCepstrum) -> FilterCoefficients {
         let (mut b, alpha) = (*mel_cepstrum, self.alpha);
         unwind(&mut b, alpha);
-        for bounds in SECTIONS.windows(2) {
-            stability::limit(self.level, &mut b[bounds[0]..bounds[1]], alpha);
-        }
+        let most = MAX_TILT / (1.0 + alpha);
+        let tilt = b[1].clamp(-most, most);
+        b[1] -= tilt;
+        stability::limit(self.level, &mut b[1..LONG_FROM], alpha);
+        stability::limit(self.level, &mut b[LONG_FROM..], alpha);
 
         let mut weights = Aligned::ZERO;
-        weights.0[..SECTIONS[2]].swap_with_slice(&mut b[..SECTIONS[2]]);
+        (weights.0[0], weights.0[1]) = (b[0], tilt);
+        weights.0[SECOND_AT..DIRECT_AT].swap_with_slice(&mut b[1..LONG_FROM]);
         weights.0[DIRECT_AT] = (1.0 - alpha * alpha) * look_ahead(&mut b[1..], alpha);
         let entering = look_ahead(&mut b[HALF + 1..], alpha);
         b[HALF] -= alpha * entering;
@@ -169,12 +178,10 @@ impl MlsaFilter {
                     short[m] = short[m - 1].mul_add(-alpha, old[m].mul_add(alpha, old[m - 1]));
                 }
                 let x = close_loop(simd, *sample * gain, short[0] * weights[1], &mut inputs[0]);
-                let x = close_loop(
-                    simd,
-                    x,
-                    short[3].mul_add(weights[3], short[2] * weights[2]),
-                    &mut inputs[1],
-                );
+                let second =
+                    short[2].mul_add(weights[SECOND_AT + 1], short[1] * weights[SECOND_AT]);
+                let second = short[3].mul_add(weights[SECOND_AT + 2], second);
+                let x = close_loop(simd, x, second, &mut inputs[1]);
                 *sample = close_loop(simd, x, last, &mut inputs[2]);
                 gain *= gain_step;
             }

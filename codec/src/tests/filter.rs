@@ -5,7 +5,7 @@ use std::process::Command;
 
 use num_complex::Complex32;
 
-use super::{BANDS, analyse, level_db, snr_db, speech};
+use super::{BANDS, analyse, buzz, level_db, snr_db, speech};
 use crate::Band;
 use crate::parameters::{MelCepstrum, ORDER, alpha, hop_samples, warp};
 use crate::synthesis::mlsa::MlsaFilter;
@@ -87,20 +87,27 @@ fn largest_difference(a: &[f32], b: &[f32]) -> f32 {
         .unwrap()
 }
 
+fn error_db(band: Band, envelope: &MelCepstrum) -> f32 {
+    let response = filtered(band, &[*envelope; 2], RESPONSE, &impulse());
+    largest_difference(&spectrum_db(&response), &exact_spectrum_db(band, envelope))
+}
+
 #[test]
 fn every_frame_of_speech_has_its_exact_spectrum_within_a_quarter_decibel() {
     for band in BANDS {
-        let error_db = |envelope: &MelCepstrum| {
-            let response = filtered(band, &[*envelope; 2], RESPONSE, &impulse());
-            largest_difference(&spectrum_db(&response), &exact_spectrum_db(band, envelope))
-        };
-        let worst_db = envelopes(band)
-            .iter()
-            .map(error_db)
-            .max_by(f32::total_cmp)
-            .unwrap();
-        assert!(worst_db < 0.25, "{band}: {worst_db} dB");
+        for envelope in envelopes(band) {
+            let error_db = error_db(band, &envelope);
+            assert!(error_db < 0.25, "{band}: {error_db} dB");
+        }
     }
+}
+
+#[test]
+fn an_envelope_with_an_empty_upper_band_keeps_its_spectrum() {
+    let band = Band::Wide;
+    let envelope = analyse(band, &buzz(band, 130.0))[50].mel_cepstrum;
+    let error_db = error_db(band, &envelope);
+    assert!(error_db < 0.25, "{error_db} dB");
 }
 
 #[test]

@@ -38,7 +38,8 @@ fn random_frames_lost_repeated_and_stretched_give_bounded_sound() {
 
 #[test]
 fn hostile_sound_is_coded_safely_and_leaves_no_trace() {
-    let sounds: [(&str, fn(usize) -> f32); 9] = [
+    type Sound = fn(usize) -> f32;
+    let sounds: [(&str, Sound); 9] = [
         ("DC", |_| 0.9),
         ("a tone", |at| 0.5 * (0.4 * at as f32).sin()),
         ("clipping", |at| {

@@ -31,7 +31,6 @@ fn the_algorithmic_delay_is_as_stated_and_at_most_90_ms() {
             .unwrap();
         let (lag_ms, frame_ms) = (lag as f32 / 2.0, 40.0);
         let stated_ms = (band.delay_samples() / band.samples_in_ms(1)) as f32;
-        println!("{band}: {lag_ms} ms");
         assert!((lag_ms - stated_ms).abs() <= 2.0, "{band}: {lag_ms} ms");
         assert!(lag_ms + frame_ms <= 90.0, "{band}: {lag_ms} ms");
     }
