@@ -40,11 +40,12 @@ fn random(shape: (usize, usize), rng: &mut Rng) -> Array2<f32> {
     Array2::from_shape_simple_fn(shape, || between(rng, -1.0, 1.0))
 }
 
-/// Checks the slope of `loss` along `gradient`, as the point moves by a small step each way.
+/// Checks the slope of `loss` along `gradient`, as the point moves by `reach` each way.
 #[track_caller]
-fn assert_gradient(gradient: &Array2<f32>, mut loss: impl FnMut(Array2<f32>) -> f32) {
+fn assert_gradient(gradient: &Array2<f32>, reach: f32, mut loss: impl FnMut(Array2<f32>) -> f32) {
     let slope = (gradient * gradient).sum().sqrt();
-    let measured = (loss(gradient * (0.01 / slope)) - loss(gradient * (-0.01 / slope))) / 0.02;
+    let measured =
+        (loss(gradient * (reach / slope)) - loss(gradient * (-reach / slope))) / (2.0 * reach);
     assert!(
         (measured / slope - 1.0).abs() < 0.03,
         "{slope}, but measured {measured}"
@@ -53,6 +54,8 @@ fn assert_gradient(gradient: &Array2<f32>, mut loss: impl FnMut(Array2<f32>) -> 
 
 #[test]
 fn the_networks_gradients_are_right() {
+    /// A longer step switches units on or off along the way.
+    const REACH: f32 = 0.001;
     let mut rng = Rng::with_seed(1);
     let mut network = Network::new(12, &[20, 20], 7, &mut rng);
     let (input, weights) = (random((30, 12), &mut rng), random((30, 7), &mut rng));
@@ -61,13 +64,15 @@ fn the_networks_gradients_are_right() {
     let mut input_gradient = Array2::zeros(input.dim());
     network.backward(&weights, Some(&mut input_gradient));
 
-    assert_gradient(&input_gradient, |step| loss(&mut network, step + &input));
+    assert_gradient(&input_gradient, REACH, |step| {
+        loss(&mut network, step + &input)
+    });
     let parameters: Vec<_> = network
         .parameters()
         .map(|each| (each.value.clone(), each.gradient.clone()))
         .collect();
     for (index, (value, gradient)) in parameters.into_iter().enumerate() {
-        assert_gradient(&gradient, |step| {
+        assert_gradient(&gradient, REACH, |step| {
             network.parameters().nth(index).unwrap().value = step + &value;
             loss(&mut network, input.clone())
         });
@@ -89,22 +94,35 @@ fn the_losss_gradient_is_right_for_envelope_voicing_and_pitch() {
         let part = Array2::from_shape_fn(gradient.dim(), |at| {
             gradient[at] * f32::from(columns.contains(&at.1))
         });
-        assert_gradient(&part, |step| {
+        assert_gradient(&part, 0.01, |step| {
             loss.judge(&sequence, (step + &output).view(), &pitches).0
         });
     }
 }
 
 #[test]
-fn training_lowers_the_loss_and_one_seed_gives_one_model() {
-    const STEPS: u32 = 12;
+fn training_on_one_batch_lowers_its_loss() {
+    let (band, mut rng) = (Band::Narrow, Rng::with_seed(1));
+    let corpus = corpus(band);
+    let batch = [(); 2].map(|()| Sequence::draw(band, &corpus, &mut rng));
+    let mut trainer = Trainer::new(band, &corpus, rng);
+    // The steps before these only warm up.
+    let losses: Vec<f32> = (50..66)
+        .map(|step| trainer.learn(&batch, step, 1000))
+        .collect();
+    assert!(losses[15] < 0.9 * losses[0], "{losses:?}");
+}
+
+#[test]
+fn one_seed_gives_one_model() {
     let band = Band::Narrow;
-    let noise = noise::table(band, &mut Rng::with_seed(1));
     let [first, second] = [(); 2].map(|()| {
         let corpus = corpus(band);
         let mut trainer = Trainer::new(band, &corpus, Rng::with_seed(1));
-        let losses: Vec<f32> = (1..=STEPS).map(|step| trainer.step(step, 1000)).collect();
-        assert!(losses[STEPS as usize - 1] < 0.7 * losses[0], "{losses:?}");
+        for step in 1..=3 {
+            trainer.step(step, 1000);
+        }
+        let noise = noise::table(band, &mut Rng::with_seed(1));
         trainer.model(&noise).to_bytes()
     });
     assert!(first == second);

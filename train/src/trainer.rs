@@ -49,14 +49,19 @@ impl<'a> Trainer<'a> {
         }
     }
 
-    /// Trains on one batch, and returns its loss per hop.
+    /// Trains on a new batch, and returns its loss per hop.
     pub fn step(&mut self, step: u32, steps: u32) -> f32 {
         let batch: Vec<Sequence> = (0..BATCH_SEQUENCES)
             .map(|_| Sequence::draw(self.band, self.corpus, &mut self.rng))
             .collect();
-        let shapes = self.encoder.forward(encoder_inputs(&batch));
-        let coded = self.quantise(&batch, &shapes);
-        let (inputs, pitches) = decoder_inputs(&batch, &coded);
+        self.learn(&batch, step, steps)
+    }
+
+    /// As [`Trainer::step`], on a batch that is given.
+    pub fn learn(&mut self, batch: &[Sequence], step: u32, steps: u32) -> f32 {
+        let shapes = self.encoder.forward(encoder_inputs(batch));
+        let coded = self.quantise(batch, &shapes);
+        let (inputs, pitches) = decoder_inputs(batch, &coded);
         let output = self.decoder.forward(inputs);
         let output = rows_of(output.into_raw_vec_and_offset().0, HOP_VALUES);
 
