@@ -107,7 +107,7 @@ impl CallOptions {
         let read = self.input.as_deref().unwrap_or(Path::new(""));
         options::refuse_repeats(self.output.iter().chain(&self.stats))?;
         let output = match &self.output {
-            Some(path) => Output::file(options::create_binary(path, read)?)?,
+            Some(path) => Output::file(options::create_wav(path, read)?)?,
             None => Output::device(self.output_device.as_deref()).map_err(hint("--output"))?,
         };
         let stats = self

@@ -8,7 +8,7 @@ use melwire_codec::{Band, Bitrate};
 
 pub use paths::{create_binary, create_text, open, refuse_repeats};
 pub use sound_in::{SoundIn, read_all, stream};
-pub use sound_out::SoundOut;
+pub use sound_out::{SoundOut, create_wav};
 
 #[derive(clap::Args)]
 pub struct BandOption {

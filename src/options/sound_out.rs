@@ -1,13 +1,30 @@
 use std::path::Path;
 
 use anyhow::ensure;
-use melwire_audio::{Resampler, SampleFormat, Writer};
+use melwire_audio::{Output, Resampler, SampleFormat, Writer};
 
 /// Names that promise a format other than those that are written.
 const OTHER_FORMATS: [&str; 10] = [
     "aac", "aif", "aiff", "flac", "m4a", "mp3", "mw", "oga", "ogg", "opus",
 ];
 const RAW_NAMES: [&str; 2] = ["pcm", "raw"];
+
+fn ends_in(path: &Path, extensions: &[&str]) -> bool {
+    let extension = path.extension().unwrap_or_default();
+    extensions
+        .iter()
+        .any(|each| extension.eq_ignore_ascii_case(each))
+}
+
+/// An output for a command that writes nothing but WAV.
+pub fn create_wav(path: &Path, input: &Path) -> anyhow::Result<Output> {
+    ensure!(
+        !ends_in(path, &OTHER_FORMATS) && !ends_in(path, &RAW_NAMES),
+        "{}: only WAV is written; name a .wav file",
+        path.display()
+    );
+    super::create_binary(path, input)
+}
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Output")]
@@ -37,20 +54,15 @@ impl SoundOut {
         rate_hz: u32,
         length: Option<u64>,
     ) -> anyhow::Result<Sink> {
-        let extension = path
-            .extension()
-            .unwrap_or_default()
-            .to_string_lossy()
-            .to_lowercase();
         ensure!(
-            !OTHER_FORMATS.contains(&&*extension),
+            !ends_in(path, &OTHER_FORMATS),
             "{}: only WAV and headerless PCM are written; name a .wav file",
             path.display()
         );
         let out_rate_hz = self.out_rate.unwrap_or(rate_hz);
         let resampler = Resampler::new(rate_hz, out_rate_hz)?;
         let output = super::create_binary(path, input)?;
-        let writer = match self.out_raw || RAW_NAMES.contains(&&*extension) {
+        let writer = match self.out_raw || ends_in(path, &RAW_NAMES) {
             true => Writer::raw(output, self.out_format),
             false => Writer::wav(
                 output,

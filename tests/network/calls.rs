@@ -159,6 +159,11 @@ fn bad_input_gets_one_line_and_leaves_no_file() {
         &mut melwire(&["demo", &input, "--output", &input]),
         "overwrite the input",
     );
+    for misnamed in ["out.MP3", "out.raw"].map(|name| folder.file(name)) {
+        let mut call = melwire(&["call", &url, "--input", &input, "--output", &misnamed]);
+        assert_fails(&mut call, "only WAV");
+        assert_fails(&mut melwire(&["demo", "--output", &misnamed]), "only WAV");
+    }
     assert_fails(
         &mut melwire(&["serve", "--listen", &server.address]),
         "in use",

@@ -67,7 +67,7 @@ impl Demo {
         let reader = self.sound.native_reader(source, band.sample_rate_hz())?;
         let name = printable(reader.name(), usize::MAX);
         let spoken = read_for_call(reader)?;
-        let output = options::create_binary(&self.output, &self.file.unwrap_or_default())?;
+        let output = options::create_wav(&self.output, &self.file.unwrap_or_default())?;
 
         let seconds = spoken.len() as f64 / f64::from(SAMPLE_RATE_HZ);
         note(format_args!(
