@@ -18,14 +18,20 @@ const CALLS: u64 = 1000;
 const LOAD_S: f64 = 20.0;
 /// What Linux counts CPU time in.
 const TICKS_PER_SECOND: f64 = 100.0;
+/// As in deploy/melwire.service.
+const HUGE_PAGES: &str = "GLIBC_TUNABLES=glibc.malloc.hugetlb=1";
+
+fn on_core(core: &str) -> [&str; 5] {
+    ["env", HUGE_PAGES, "taskset", "-c", core]
+}
 
 fn on_first_core(args: &[&str]) -> Server {
-    Server::start_at(&["taskset", "-c", "0"], "127.0.0.1:0", Folder::new(), args)
+    Server::start_at(&on_core("0"), "127.0.0.1:0", Folder::new(), args)
 }
 
 /// Starts the load generator on the second core, and waits until all have joined.
 fn start_load(server: &Server, url: &str, calls: u64) -> Process {
-    let mut command = melwire_under(&["taskset", "-c", "1"], &["load", url]);
+    let mut command = melwire_under(&on_core("1"), &["load", url]);
     command.args([
         "--calls",
         &calls.to_string(),

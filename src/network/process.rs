@@ -7,6 +7,9 @@ use tokio::runtime::Builder;
 
 /// Threads that wait on a name server or a device must not hold up the exit.
 const EXIT_PATIENCE: Duration = Duration::from_millis(200);
+/// Sockets taken up at a time. With few, a message is relayed while its connection's state is still
+/// in the cache, and a backlog clears sooner.
+const SOCKETS_AT_ONCE: usize = 8;
 
 /// Runs a command with one thread for the network, beside the one that draws and logs.
 pub fn block_on(command: impl Future<Output = anyhow::Result<()>>) -> anyhow::Result<()> {
@@ -27,6 +30,7 @@ fn run(
     builder: &mut Builder,
     command: impl Future<Output = anyhow::Result<()>>,
 ) -> anyhow::Result<()> {
+    builder.max_io_events_per_tick(SOCKETS_AT_ONCE);
     let runtime = builder.enable_all().build()?;
     let outcome = runtime.block_on(command);
     runtime.shutdown_timeout(EXIT_PATIENCE);
