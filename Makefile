@@ -68,4 +68,4 @@ bench:
 	$(call install_packages,$(BUILD_PACKAGES) $(PYTHON_PACKAGES) $(BENCH_PACKAGES))
 	$(call install_wheels,$(BENCH_WHEELS))
 	cargo build --locked --release
-	"$$PYTHON" bench/run.py "$(SPEECH)"$(if $(NOISE), --noise "$(NOISE)")$(if $(PITCH), --pitch "$(PITCH)")
+	"$$PYTHON" benches/codec/run.py "$(SPEECH)"$(if $(NOISE), --noise "$(NOISE)")$(if $(PITCH), --pitch "$(PITCH)")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sound import NARROW_HZ, WIDE_HZ
 
-PROJECT = Path(__file__).resolve().parents[1]
+PROJECT = Path(__file__).resolve().parents[2]
 RELEASE = Path(os.environ.get("CARGO_TARGET_DIR", PROJECT / "target")).resolve() / "release"
 MELWIRE = str(RELEASE / "melwire")
 

@@ -1,4 +1,4 @@
-"""Measures Melwire beside Codec 2, Speex and Opus, and prints the tables of docs/measurements.md."""
+"""Measures Melwire beside Codec 2, Speex and Opus, and prints the figures of docs/measurements.md."""
 
 import argparse
 import os

@@ -1,4 +1,4 @@
-"""Markdown tables, as docs/measurements.md holds them."""
+"""Markdown tables, for docs/measurements.md."""
 
 from collections.abc import Iterable, Sequence
 
