@@ -10,6 +10,7 @@ mod forms;
 mod fuzz;
 mod lab;
 mod outputs;
+mod packages;
 mod promises;
 mod shell;
 mod sweep;
