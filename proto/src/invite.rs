@@ -215,8 +215,11 @@ mod tests {
         })]
 
         #[test]
-        fn whatever_parses_prints_as_itself(
-            text in r"https?://([a%41é@/]{0,4}@)?[a1:.\[\]]{0,5}(:[0-9]{0,5})?/[a./#é]{0,3}"
+        fn whatever_the_fuzzer_gets_parsed_prints_as_itself(
+            text in prop_oneof![
+                r"https?://([a%41é@/]{0,4}@)?[a1:.\[\]]{0,5}(:[0-9]{0,5})?/[a./#é]{0,3}",
+                r"(?s).?melwire://(.{0,4}@)?(a|\[::1\]|.{0,3})(:.)?/a.?#([0-9a-fA-F]{2}:?){31,32}.?",
+            ]
         ) {
             if let Ok(invite) = text.parse::<Invite>() {
                 let again: Invite = invite.expose().parse().unwrap();
