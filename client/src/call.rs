@@ -86,7 +86,7 @@ impl Call {
             downlink_length,
         };
         let mut keeper = JoinSet::new();
-        keeper.spawn(connection.run(stream.responses));
+        keeper.spawn(connection.run(stream.responses, stream.handshake));
         Ok(Self {
             controls,
             events,

@@ -17,7 +17,7 @@ pub use packet::{Malformed, PacketLength};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::credentials::tls_provider;
-    pub use crate::link::{Link, Outgoing, PEER_TIMEOUT, Pace, Pacing};
+    pub use crate::link::{HEARTBEAT, Link, Outgoing, PEER_TIMEOUT, Pace, Pacing};
     pub use crate::packet::{codec_band, split_frames};
     pub use crate::text::{check_name, check_room, printable};
 }

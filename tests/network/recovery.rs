@@ -35,6 +35,17 @@ fn speech_comes_back_after_a_stall_and_a_cut() {
 }
 
 #[test]
+fn a_stuck_connection_is_replaced_once_a_new_one_gets_through() {
+    let (_server, relay, near, far) = call_through_a_relay();
+    far.process.wait_for("Near is here");
+    relay.strand();
+    far.process.wait_for("connection lost: it is stuck");
+    far.process.wait_for("rejoined");
+    near.process.stderr.wait_for_nth(1, "Far is here");
+    far.wait_to_hear("hts1a");
+}
+
+#[test]
 fn a_link_of_9600_bits_a_second_gets_longer_packets_and_carries_the_speech() {
     let (_server, relay, near, mut far) = call_through_a_relay();
     relay.limit(9600);

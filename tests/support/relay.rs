@@ -13,6 +13,8 @@ const OVERHEAD_BYTES: usize = 2 * 66;
 #[derive(Default)]
 struct State {
     stalled: AtomicBool,
+    /// Connections of an earlier generation pass nothing.
+    generation: AtomicU32,
     ended: AtomicBool,
     /// Zero for no limit.
     bits_per_second: AtomicU32,
@@ -65,6 +67,11 @@ impl Relay {
         self.state.stalled.store(stalled, SeqCst);
     }
 
+    /// Stalls the open connections for good, and lets new ones through.
+    pub fn strand(&self) {
+        self.state.generation.fetch_add(1, SeqCst);
+    }
+
     pub fn cut(&self) {
         for socket in self.state.sockets.lock().unwrap().drain(..) {
             let _ = socket.shutdown(Shutdown::Both);
@@ -75,7 +82,6 @@ impl Relay {
 impl Drop for Relay {
     fn drop(&mut self) {
         self.state.ended.store(true, SeqCst);
-        self.stall(false);
         self.cut();
         // Wakes the thread that accepts, so that it ends.
         let _ = TcpStream::connect(&self.address);
@@ -85,9 +91,11 @@ impl Drop for Relay {
 fn pump(mut from: TcpStream, mut to: TcpStream, state: &State) {
     let _ = to.set_nodelay(true);
     let mut buffer = [0; 1400];
+    let generation = state.generation.load(SeqCst);
+    let is_held = || state.stalled.load(SeqCst) || state.generation.load(SeqCst) != generation;
     loop {
         let count = from.read(&mut buffer).unwrap_or(0);
-        while state.stalled.load(SeqCst) {
+        while is_held() && !state.ended.load(SeqCst) {
             pause(0.005);
         }
         if let rate @ 1.. = state.bits_per_second.load(SeqCst) {

@@ -2,13 +2,13 @@
 
 use std::io;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use hyper_util::rt::TokioIo;
 use melwire_proto::internal::{check_name, check_room, printable};
 use melwire_proto::v1::{CallRequest, CallResponse, Join, rooms_client::RoomsClient};
 use melwire_proto::{Invite, PacketLength, ROOM_HEADER, Trust};
-use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::sync::mpsc;
 use tokio::time::timeout;
@@ -37,6 +37,8 @@ pub(crate) struct Stream {
     pub responses: Streaming<CallResponse>,
     /// The packet length that was asked of the server.
     pub length: PacketLength,
+    /// How long the handshakes took.
+    pub handshake: Duration,
 }
 
 /// Joins one room as one caller, as often as it is asked to.
@@ -69,8 +71,7 @@ impl Dialler {
     ) -> Result<Stream, Error> {
         let silent =
             |after: Duration| self.unreachable(format!("no answer in {} s", after.as_secs()));
-        let address = (self.invite.host.as_str(), self.invite.port);
-        let socket = timeout(CONNECT_TIMEOUT, TcpStream::connect(address)).await;
+        let socket = timeout(CONNECT_TIMEOUT, self.connect()).await;
         let socket = socket.map_err(|_| silent(CONNECT_TIMEOUT))?;
         let socket = socket.map_err(|cause| self.unreachable(cause))?;
         let is_local = prepare(&socket).map_err(|cause| self.unreachable(cause))?;
@@ -79,7 +80,20 @@ impl Dialler {
         joined.await.map_err(|_| silent(JOIN_TIMEOUT))?
     }
 
+    /// Succeeds once the server answers on a new connection, if only by closing it. That it
+    /// connects is not enough, since a satellite modem accepts connections on the server's behalf.
+    pub async fn probe(&self) -> io::Result<()> {
+        let mut socket = self.connect().await?;
+        socket.shutdown().await?;
+        socket.read(&mut [0]).await.map(drop)
+    }
+
+    async fn connect(&self) -> io::Result<TcpStream> {
+        TcpStream::connect((self.invite.host.as_str(), self.invite.port)).await
+    }
+
     async fn enter(&self, socket: Metered, length: PacketLength) -> Result<Stream, Error> {
+        let started = Instant::now();
         let channel = match self.invite.trust {
             Trust::Plain => self.channel("http", socket).await?,
             _ => {
@@ -119,6 +133,7 @@ impl Dialler {
             welcome: welcome.ok_or_else(|| self.unreachable("it gave no place in the room"))?,
             responses,
             length,
+            handshake: started.elapsed(),
         })
     }
 

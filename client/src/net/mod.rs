@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use melwire_proto::PacketLength;
-use melwire_proto::internal::PEER_TIMEOUT;
+use melwire_proto::internal::{HEARTBEAT, PEER_TIMEOUT};
 use melwire_proto::v1::{CallRequest, CallResponse};
 use tokio::sync::{mpsc, watch};
 use tonic::Streaming;
@@ -22,6 +22,10 @@ use crate::Error;
 const BACK_OFF: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(2));
 /// A stay this long shows that the trouble had passed.
 const SOUND_STAY: Duration = Duration::from_secs(5);
+/// While anyone speaks, responses come closer together than this.
+const BUSY: Duration = Duration::from_millis(1500);
+/// What a heartbeat may be late by, and what the old connection may trail a new one by.
+const GRACE: Duration = Duration::from_millis(250);
 
 /// What the connection tells the call.
 pub(crate) enum News {
@@ -42,11 +46,11 @@ pub(crate) struct Keeper {
 
 impl Keeper {
     /// Returns once the call has ended and the server has seen it off, or rejoining is futile.
-    pub async fn run(self, mut responses: Streaming<CallResponse>) {
+    pub async fn run(self, mut responses: Streaming<CallResponse>, mut handshake: Duration) {
         let mut back_off = BACK_OFF.0;
         loop {
             let joined = Instant::now();
-            let error = self.carry(responses).await;
+            let error = self.carry(responses, handshake).await;
             if joined.elapsed() > SOUND_STAY {
                 back_off = BACK_OFF.0;
             }
@@ -61,13 +65,23 @@ impl Keeper {
             let now = Instant::now();
             self.tell(News::Rejoined(stream.requests, now)).await;
             self.tell(News::Response(stream.welcome, now)).await;
-            responses = stream.responses;
+            (responses, handshake) = (stream.responses, stream.handshake);
         }
     }
 
-    async fn carry(&self, mut responses: Streaming<CallResponse>) -> Error {
+    async fn carry(&self, mut responses: Streaming<CallResponse>, handshake: Duration) -> Error {
+        let mut gap = Duration::ZERO;
         loop {
-            match tokio::time::timeout(PEER_TIMEOUT, responses.message()).await {
+            let since = Instant::now();
+            let next = tokio::select! {
+                biased;
+                next = tokio::time::timeout(PEER_TIMEOUT, responses.message()) => next,
+                Ok(()) = self.overtaken(gap < BUSY, handshake) => {
+                    return self.dialler.unreachable("it is stuck, though the server answers");
+                }
+            };
+            gap = since.elapsed();
+            match next {
                 Ok(Ok(Some(response))) => self.tell(News::Response(response, Instant::now())).await,
                 Ok(Ok(None)) => return self.dialler.unreachable("the server ended the call"),
                 Ok(Err(status)) => return self.dialler.explain(&status),
@@ -79,6 +93,21 @@ impl Keeper {
                 }
             }
         }
+    }
+
+    /// Succeeds if a response is overdue while a new connection gets through.
+    ///
+    /// TCP doubles its pauses in an outage, and so can stay silent as long again after it. On a link
+    /// that is merely full, the probe queues behind the response. In a quiet call, one lost
+    /// heartbeat is not worth a handshake.
+    async fn overtaken(&self, is_busy: bool, handshake: Duration) -> std::io::Result<()> {
+        let heartbeats = if is_busy { 1 } else { 2 };
+        tokio::time::sleep(HEARTBEAT * heartbeats + GRACE).await;
+        self.dialler.probe().await?;
+        // Waiting is the cheaper for as long as a rejoin would take, on a link that it shares with
+        // what the old connection still sends.
+        tokio::time::sleep(GRACE + 2 * handshake).await;
+        Ok(())
     }
 
     async fn rejoin(&self, error: Error, back_off: &mut Duration) -> Result<Stream, Error> {

@@ -7,8 +7,9 @@ use crate::v1::Timing;
 
 /// After this long without a message, a peer that sends [`Timing`] is dead.
 pub const PEER_TIMEOUT: Duration = Duration::from_secs(12);
-/// Three fit in [`PEER_TIMEOUT`], so that a stall of some seconds does not end the call.
-const HEARTBEAT: Duration = Duration::from_secs(4);
+/// The longest time between messages. Three fit in [`PEER_TIMEOUT`], so that a stall of some
+/// seconds does not end the call.
+pub const HEARTBEAT: Duration = Duration::from_secs(4);
 /// How often a silent listener reports on speech that arrives on time.
 const REPORT: Duration = Duration::from_secs(1);
 /// How often it reports on speech that has been queued on the way.

@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 use melwire_codec::Band;
 
 use self::feedback::Feedback;
-pub use self::feedback::PEER_TIMEOUT;
+pub use self::feedback::{HEARTBEAT, PEER_TIMEOUT};
 use self::ladder::Ladder;
 pub use self::ladder::{Pace, Pacing};
 use self::outbox::{Outbox, STALE};
