@@ -1,6 +1,7 @@
 //! A load generator: many two-way calls, each caller on a connection of its own and never silent.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use melwire_codec::{Band, Bitrate, Frame};
@@ -12,7 +13,7 @@ use tokio::sync::{Semaphore, watch};
 use tokio::task::JoinSet;
 
 use crate::Error;
-use crate::net::{Dialler, Stream};
+use crate::net::{BareStream, Dialler, Traffic};
 
 const JOINING_AT_ONCE: usize = 32;
 /// A frame that has not come this long after the last was sent is lost.
@@ -72,43 +73,43 @@ impl Load {
     pub async fn run(&self, invite: &Invite) -> Result<LoadReport, Error> {
         let (start, started) = watch::channel(Instant::now());
         let doors = Arc::new(Semaphore::new(JOINING_AT_ONCE));
+        let traffic = Arc::new(Traffic::default());
         let mut joining = JoinSet::new();
         for index in 0..self.calls * 2 {
             let mut invite = invite.clone();
             invite.room = format!("{}-{}", invite.room, index / 2);
             let dialler = Dialler::new(invite, "load", Band::Narrow)?;
-            let (doors, length) = (doors.clone(), self.packet_length);
+            let (doors, traffic, length) = (doors.clone(), traffic.clone(), self.packet_length);
             joining.spawn(async move {
                 let _door = doors.acquire().await;
-                let stream = dialler.join(&Arc::default(), |_| length).await?;
-                Ok::<_, Error>((dialler, stream))
+                BareStream::join(dialler, &traffic, length).await
             });
         }
+        let latencies = Arc::new(Latencies::new());
         let mut callers = JoinSet::new();
         while let Some(joined) = joining.join_next().await {
-            let (dialler, stream) = joined.expect("joining does not panic")?;
-            callers.spawn(self.clone().talk(dialler, stream, started.clone()));
+            let stream = joined.expect("joining does not panic")?;
+            callers.spawn(
+                self.clone()
+                    .talk(stream, started.clone(), latencies.clone()),
+            );
         }
         start.send_replace(Instant::now() + LEAD_IN);
 
-        let mut frames_by_ticks = vec![0_u64; 1 << 16];
         let mut lag = Duration::ZERO;
-        // Counting waits until all have finished, so as not to delay those who have not.
+        // Nobody hangs up until all have finished, so as not to delay those who have not.
         for talked in callers.join_all().await {
-            let talked = talked?;
-            lag = lag.max(talked.lag);
-            for ticks in talked.latencies {
-                frames_by_ticks[usize::from(ticks)] += 1;
-            }
+            let (own_lag, _stream) = talked?;
+            lag = lag.max(own_lag);
         }
         let frames_sent = (self.frames_each() * self.calls * 2) as u64;
         Ok(LoadReport {
             calls: self.calls,
             frames_sent,
-            frames_lost: frames_sent.saturating_sub(frames_by_ticks.iter().sum()),
-            p50_ms: quantile_ms(&frames_by_ticks, 0.5),
-            p99_ms: quantile_ms(&frames_by_ticks, 0.99),
-            max_ms: quantile_ms(&frames_by_ticks, 1.0),
+            frames_lost: frames_sent.saturating_sub(latencies.frames()),
+            p50_ms: latencies.quantile_ms(0.5),
+            p99_ms: latencies.quantile_ms(0.99),
+            max_ms: latencies.quantile_ms(1.0),
             generator_lag_ms: lag.as_micros() as f64 / 1000.0,
         })
     }
@@ -120,30 +121,28 @@ impl Load {
         packets.ceil() as usize * self.packet_length.frames()
     }
 
-    /// One caller, with the same link logic as a real one.
+    /// One caller, with the same link logic as a real one. Gives how far they fell behind.
     async fn talk(
         self,
-        dialler: Dialler,
-        mut stream: Stream,
+        mut stream: BareStream,
         mut started: watch::Receiver<Instant>,
-    ) -> Result<Talked, Error> {
+        latencies: Arc<Latencies>,
+    ) -> Result<(Duration, BareStream), Error> {
         let mut pacing = Pacing::starting_at(self.packet_length);
         (pacing.fixed_length, pacing.fixed_bitrate) = (true, true);
         let mut link = Link::paced(pacing, Instant::now());
         let period = self.packet_length.duration();
         let phase = period.mul_f64(fastrand::f64());
         let mut ticker = tokio::time::interval_at((Instant::now() + phase).into(), period);
-        let (mut epoch, mut sent) = (None, 0);
-        let (mut talked, frames) = (Talked::default(), self.frames_each());
-        while sent < frames || talked.latencies.len() < frames {
+        let (mut epoch, mut lag) = (None, Duration::ZERO);
+        let (mut sent, mut heard, frames) = (0, 0, self.frames_each());
+        while sent < frames || heard < frames {
             tokio::select! {
                 biased;
-                response = stream.responses.message() => {
-                    let response = response.map_err(|status| dialler.explain(&status))?;
-                    let response = response.ok_or_else(|| dialler.unreachable("it hung up"))?;
-                    let now = Instant::now();
+                response = stream.next() => {
+                    let (response, now) = (response?, Instant::now());
                     link.receive(response.timing.as_ref(), &response.packets, now);
-                    talked.note(&response.packets, ticks(*started.borrow(), now));
+                    heard += latencies.note(&response.packets, ticks(*started.borrow(), now));
                 }
                 due = ticker.tick() => {
                     let (due, now) = (due.into_std(), Instant::now());
@@ -152,7 +151,7 @@ impl Load {
                     }
                     match epoch.filter(|epoch| due >= *epoch) {
                         Some(epoch) if sent < frames => {
-                            talked.lag = talked.lag.max(now - due);
+                            lag = lag.max(now - due);
                             link.push(self.packet(sent, ticks(epoch, now)), Band::Narrow, now);
                             sent += self.packet_length.frames();
                         }
@@ -161,14 +160,12 @@ impl Load {
                     }
                     if let Some(outgoing) = link.poll(now) {
                         let (packets, timing) = (outgoing.packets, outgoing.timing);
-                        let _ = stream.requests.try_send(CallRequest { join: None, packets, timing });
+                        stream.send(&CallRequest { join: None, packets, timing });
                     }
                 }
             }
         }
-        // Hanging up now would load the server while others are still being timed.
-        talked._stream = Some(stream);
-        Ok(talked)
+        Ok((lag, stream))
     }
 
     fn packet(&self, sequence: usize, ticks: u16) -> Packet {
@@ -183,36 +180,43 @@ impl Load {
     }
 }
 
-#[derive(Default)]
-struct Talked {
-    /// In ticks, for each frame that came.
-    latencies: Vec<u16>,
-    lag: Duration,
-    _stream: Option<Stream>,
-}
+/// How many frames took each number of ticks.
+struct Latencies(Vec<AtomicU64>);
 
-impl Talked {
-    fn note(&mut self, packets: &[Packet], now_ticks: u16) {
+impl Latencies {
+    fn new() -> Self {
+        Self((0..=u16::MAX).map(|_| AtomicU64::new(0)).collect())
+    }
+
+    /// Gives the number of frames.
+    fn note(&self, packets: &[Packet], now_ticks: u16) -> usize {
+        let mut count = 0;
         for packet in packets {
             let frames = split_frames(Band::Narrow, packet.frame_bytes, &packet.data);
             for frame in frames.into_iter().flatten() {
                 let sent_ticks = u16::from_le_bytes([frame.as_bytes()[0], frame.as_bytes()[1]]);
-                self.latencies.push(now_ticks.wrapping_sub(sent_ticks));
+                self.0[usize::from(now_ticks.wrapping_sub(sent_ticks))].fetch_add(1, Relaxed);
+                count += 1;
             }
         }
+        count
+    }
+
+    fn frames(&self) -> u64 {
+        self.0.iter().map(|frames| frames.load(Relaxed)).sum()
+    }
+
+    fn quantile_ms(&self, share: f64) -> f64 {
+        let wanted = (self.frames() as f64 * share).ceil() as u64;
+        let mut seen = 0;
+        let ticks = self.0.iter().position(|frames| {
+            seen += frames.load(Relaxed);
+            seen >= wanted
+        });
+        (TICK * ticks.unwrap_or(0) as u32).as_micros() as f64 / 1000.0
     }
 }
 
 fn ticks(epoch: Instant, now: Instant) -> u16 {
     ((now - epoch).as_micros() / TICK.as_micros()) as u16
-}
-
-fn quantile_ms(frames_by_ticks: &[u64], share: f64) -> f64 {
-    let wanted = (frames_by_ticks.iter().sum::<u64>() as f64 * share).ceil() as u64;
-    let mut seen = 0;
-    let ticks = frames_by_ticks.iter().position(|frames| {
-        seen += frames;
-        seen >= wanted
-    });
-    (TICK * ticks.unwrap_or(0) as u32).as_micros() as f64 / 1000.0
 }

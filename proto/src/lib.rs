@@ -8,6 +8,7 @@ mod invite;
 mod link;
 mod packet;
 mod text;
+mod wire;
 
 pub use credentials::{Fingerprint, Token};
 pub use invite::{DEFAULT_PORT, Invite, InviteError, Trust};
@@ -20,6 +21,10 @@ pub mod internal {
     pub use crate::link::{HEARTBEAT, Link, Outgoing, PEER_TIMEOUT, Pace, Pacing};
     pub use crate::packet::{codec_band, split_frames};
     pub use crate::text::{check_name, check_room, printable};
+
+    pub mod wire {
+        pub use crate::wire::{CALL_PATH, Reader, WireError, encode, send};
+    }
 }
 
 /// The messages and services of the package `melwire.v1`.

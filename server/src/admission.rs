@@ -10,10 +10,13 @@ use tokio::time::Instant;
 use tonic::{Request, Status};
 
 use crate::context::Context;
+use crate::watch::Pulse;
 
 /// A connection, as its requests see it.
 pub(crate) struct Peer {
     pub address: SocketAddr,
+    /// Beats whenever a stream brings something.
+    pub pulse: Pulse,
     /// Set if the connection is over the limit, and is kept only to be told so.
     surplus: bool,
     /// Open streams, and when one last ended.
@@ -24,6 +27,7 @@ impl Peer {
     pub fn new(address: SocketAddr, surplus: bool) -> Arc<Self> {
         Arc::new(Self {
             address,
+            pulse: Pulse::new(),
             surplus,
             activity: Mutex::new((0, Instant::now())),
         })

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
-use tonic::{Code, Status, Streaming};
+use tonic::Status;
 
 use crate::limits::{Allowance, Limits};
 use crate::metrics::Metrics;
@@ -52,38 +52,29 @@ impl Context {
         self.refuse("malformed", Status::invalid_argument(cause.to_string()))
     }
 
+    pub fn too_large(&self, cause: impl ToString) -> Status {
+        self.refuse(
+            "message_size",
+            Status::resource_exhausted(cause.to_string()),
+        )
+    }
+
     pub fn idle(&self, after: Duration) -> Status {
         let message = format!("the stream was idle for {} s", after.as_secs_f32());
         self.refuse("idle", Status::deadline_exceeded(message))
     }
 
-    /// The next message of a stream, with fitting statuses for tonic's own complaints.
-    pub async fn next<T>(&self, stream: &mut Streaming<T>) -> Result<Option<T>, Status> {
-        stream
-            .message()
-            .await
-            .map_err(|status| match status.code() {
-                Code::OutOfRange => {
-                    self.refuse("message_size", Status::resource_exhausted(status.message()))
-                }
-                Code::Internal if status.message().contains("decode") => {
-                    self.malformed(status.message())
-                }
-                _ => status,
-            })
-    }
-
-    /// As [`Context::next`], but waits no longer than the idle limit.
-    pub async fn next_in_time<T>(&self, stream: &mut Streaming<T>) -> Result<Option<T>, Status> {
-        let next = tokio::time::timeout(self.limits.idle, self.next(stream));
-        next.await.map_err(|_| self.idle(self.limits.idle))?
+    /// Waits no longer than the idle limit.
+    pub async fn in_time<T>(&self, wait: impl Future<Output = T>) -> Result<T, Status> {
+        let waited = tokio::time::timeout(self.limits.idle, wait).await;
+        waited.map_err(|_| self.idle(self.limits.idle))
     }
 
     /// Runs a stream's work until it ends or the server stops.
-    pub async fn until_stopped(
+    pub async fn until_stopped<T>(
         &self,
-        work: impl Future<Output = Result<(), Status>>,
-    ) -> Result<(), Status> {
+        work: impl Future<Output = Result<T, Status>>,
+    ) -> Result<T, Status> {
         let outcome = self.stopping.run_until_cancelled(work).await;
         outcome.unwrap_or_else(|| Err(Status::unavailable("the server is shutting down")))
     }

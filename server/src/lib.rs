@@ -13,15 +13,18 @@
 //! ```
 
 mod admission;
+mod bridge;
 mod codec;
 mod connection;
 mod context;
 mod error;
+mod http2;
 mod limits;
 mod metrics;
 mod rooms;
 mod secrets;
 mod server;
+mod watch;
 
 pub use error::Error;
 pub use limits::Limits;

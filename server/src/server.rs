@@ -5,17 +5,19 @@ use std::pin::pin;
 use std::sync::Arc;
 
 use melwire_proto::Token;
-use melwire_proto::v1::{self, codec_server::CodecServer, rooms_server::RoomsServer};
+use melwire_proto::v1::{self, codec_server::CodecServer, rooms_server};
 use socket2::{Domain, Socket, Type};
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 use tonic::service::Routes;
+use tonic_health::ServingStatus;
 
 use crate::admission::Gate;
 use crate::codec::CodecService;
-use crate::connection::{Connections, FAREWELL, accept};
+use crate::connection::{Connections, accept};
 use crate::context::Context;
-use crate::rooms::{CALL_MESSAGE_BYTES, RoomsService};
+use crate::http2::{FAREWELL, Services};
+use crate::rooms::{CALL_MESSAGE_BYTES, Rooms};
 use crate::{Error, Identity, Limits, metrics};
 
 /// After a restart, every caller comes back at once.
@@ -87,7 +89,12 @@ impl Server {
             token: self.config.token,
         };
         let tls = self.config.identity.map(|identity| identity.acceptor);
-        let connections = Arc::new(Connections::new(context.clone(), routes(gate).await, tls));
+        let services = Services {
+            context: context.clone(),
+            rooms: Arc::new(Rooms::new(gate.clone())),
+            routes: routes(gate).await,
+        };
+        let connections = Arc::new(Connections::new(services, tls));
 
         let mut scraper = JoinSet::new();
         if let Some(listener) = self.metrics_listener {
@@ -134,12 +141,12 @@ fn listen(address: &mut SocketAddr) -> Result<TcpListener, Error> {
 
 async fn routes(gate: Gate) -> Routes {
     let message_bytes = gate.context.limits.message_bytes;
-    let rooms = RoomsServer::new(RoomsService::new(gate.clone()))
-        .max_decoding_message_size(message_bytes.min(CALL_MESSAGE_BYTES));
     let codec = CodecServer::new(CodecService::new(gate)).max_decoding_message_size(message_bytes);
 
     let (reporter, health) = tonic_health::server::health_reporter();
-    reporter.set_serving::<RoomsServer<RoomsService>>().await;
+    reporter
+        .set_service_status(rooms_server::SERVICE_NAME, ServingStatus::Serving)
+        .await;
     reporter.set_serving::<CodecServer<CodecService>>().await;
 
     let reflection = || {
@@ -151,9 +158,9 @@ async fn routes(gate: Gate) -> Routes {
     // Many tools still ask only for the older version of reflection.
     let older = reflection().build_v1alpha().expect(BUILT_IN);
     let newer = reflection().build_v1().expect(BUILT_IN);
-    Routes::new(rooms)
-        .add_service(codec)
+    Routes::new(codec)
         .add_service(health.max_decoding_message_size(CALL_MESSAGE_BYTES))
         .add_service(older.max_decoding_message_size(CALL_MESSAGE_BYTES))
         .add_service(newer.max_decoding_message_size(CALL_MESSAGE_BYTES))
+        .prepare()
 }

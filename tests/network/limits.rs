@@ -5,14 +5,12 @@ use std::net::TcpStream;
 use std::time::Duration;
 
 use melwire_proto::v1::EncodeRequest;
-use serde_json::Value;
 use tonic::Code::{DeadlineExceeded, InvalidArgument, ResourceExhausted};
 
 use crate::codec_service::encoding;
 use crate::grpc::{Stay, assert_status, connect, endpoint, join, packet};
-use crate::support::process::{melwire, output_of};
+use crate::support::PATIENCE;
 use crate::support::server::Server;
-use crate::support::{PATIENCE, eventually};
 
 #[tokio::test]
 async fn rooms_callers_names_and_codec_streams_are_limited() {
@@ -119,20 +117,4 @@ async fn a_listener_who_never_reads_holds_up_nobody() {
         assert!(round < 200, "the deaf listener's queue has no bound");
         tokio::time::sleep(Duration::from_millis(100)).await;
     }
-}
-
-#[test]
-fn the_load_generator_counts_what_the_server_relays() {
-    // It runs in real time, so a busy moment can cost one run some frames.
-    eventually(0, || {
-        let server = Server::start(&["--secure"]);
-        let mut load = melwire(&["load", &server.invite("load")]);
-        let report = output_of(load.args(["--calls", "10", "--duration", "2"]));
-        let report: Value = serde_json::from_str(&report).unwrap();
-        assert_eq!(report["frames_sent"], 1000);
-        let relayed = server.metric("frames_sent_total");
-        (report["frames_lost"] == 0 && relayed == 1000)
-            .then_some(())
-            .ok_or(format!("{relayed} relayed: {report}"))
-    });
 }

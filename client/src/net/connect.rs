@@ -26,8 +26,23 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const JOIN_TIMEOUT: Duration = Duration::from_secs(20);
 /// The link stops sending long before this fills.
 const QUEUED_REQUESTS: usize = 128;
-const MAX_RESPONSE_BYTES: usize = 1 << 20;
+pub(crate) const MAX_RESPONSE_BYTES: usize = 1 << 20;
 const MAX_CAUSE_CHARS: usize = 200;
+
+/// TCP, with TLS or without.
+pub(crate) trait Socket: AsyncRead + AsyncWrite + Send + Unpin {}
+
+impl<T: AsyncRead + AsyncWrite + Send + Unpin> Socket for T {}
+
+/// A connection that is ready for HTTP/2.
+pub(crate) struct Line {
+    pub socket: Box<dyn Socket>,
+    /// The scheme, the host and the port.
+    pub origin: String,
+    is_local: bool,
+    /// When TCP had connected.
+    since: Instant,
+}
 
 /// A stay in a room.
 pub(crate) struct Stream {
@@ -69,15 +84,58 @@ impl Dialler {
         traffic: &Arc<Traffic>,
         length: impl FnOnce(bool) -> PacketLength,
     ) -> Result<Stream, Error> {
+        let enter = |line: Line| {
+            let length = length(line.is_local);
+            self.enter(line, length)
+        };
+        self.dial(traffic, enter).await
+    }
+
+    /// Connects, and leaves it to `enter` to speak gRPC.
+    pub async fn dial<T, F: Future<Output = Result<T, Error>>>(
+        &self,
+        traffic: &Arc<Traffic>,
+        enter: impl FnOnce(Line) -> F,
+    ) -> Result<T, Error> {
         let silent =
             |after: Duration| self.unreachable(format!("no answer in {} s", after.as_secs()));
         let socket = timeout(CONNECT_TIMEOUT, self.connect()).await;
         let socket = socket.map_err(|_| silent(CONNECT_TIMEOUT))?;
         let socket = socket.map_err(|cause| self.unreachable(cause))?;
         let is_local = prepare(&socket).map_err(|cause| self.unreachable(cause))?;
-        let socket = Metered::new(socket, traffic.clone());
-        let joined = timeout(JOIN_TIMEOUT, Box::pin(self.enter(socket, length(is_local))));
+        let (socket, since) = (Metered::new(socket, traffic.clone()), Instant::now());
+        let entry = async {
+            let (scheme, socket): (_, Box<dyn Socket>) = match self.invite.trust {
+                Trust::Plain => ("http", Box::new(socket)),
+                _ => ("https", Box::new(tls::connect(&self.invite, socket).await?)),
+            };
+            let line = Line {
+                socket,
+                origin: format!("{scheme}://{}", self.invite.server()),
+                is_local,
+                since,
+            };
+            enter(line).await
+        };
+        let joined = timeout(JOIN_TIMEOUT, Box::pin(entry));
         joined.await.map_err(|_| silent(JOIN_TIMEOUT))?
+    }
+
+    /// The first request of a call, with the call's metadata.
+    pub fn first_request(&self, length: PacketLength) -> Request<CallRequest> {
+        let mut request = Request::new(CallRequest {
+            join: Some(Join {
+                pacing_ms: length.ms(),
+                ..self.join.clone()
+            }),
+            ..CallRequest::default()
+        });
+        let room = self.join.room.parse().expect("a room's name is ASCII");
+        request.metadata_mut().insert(ROOM_HEADER, room);
+        if let Some(token) = &self.invite.token {
+            token.attach(request.metadata_mut());
+        }
+        request
     }
 
     /// Succeeds once the server answers on a new connection, if only by closing it. That it
@@ -92,31 +150,13 @@ impl Dialler {
         TcpStream::connect((self.invite.host.as_str(), self.invite.port)).await
     }
 
-    async fn enter(&self, socket: Metered, length: PacketLength) -> Result<Stream, Error> {
-        let started = Instant::now();
-        let channel = match self.invite.trust {
-            Trust::Plain => self.channel("http", socket).await?,
-            _ => {
-                self.channel("https", tls::connect(&self.invite, socket).await?)
-                    .await?
-            }
-        };
+    async fn enter(&self, line: Line, length: PacketLength) -> Result<Stream, Error> {
+        let channel = self.channel(line.origin, line.socket).await?;
         let (requests, outgoing) = mpsc::channel(QUEUED_REQUESTS);
-        let first = CallRequest {
-            join: Some(Join {
-                pacing_ms: length.ms(),
-                ..self.join.clone()
-            }),
-            ..CallRequest::default()
-        };
-        requests.try_send(first).expect("the queue is new");
-        let mut request = Request::new(ReceiverStream::new(outgoing));
-        let room = self.join.room.parse().expect("a room's name is ASCII");
-        request.metadata_mut().insert(ROOM_HEADER, room);
-        if let Some(token) = &self.invite.token {
-            token.attach(request.metadata_mut());
-        }
-
+        let request = self.first_request(length).map(|first| {
+            requests.try_send(first).expect("the queue is new");
+            ReceiverStream::new(outgoing)
+        });
         let mut client = RoomsClient::new(channel).max_decoding_message_size(MAX_RESPONSE_BYTES);
         let answer = client
             .call(request)
@@ -127,23 +167,18 @@ impl Dialler {
             .message()
             .await
             .map_err(|status| self.explain(&status))?;
-        let welcome = welcome.filter(|welcome| welcome.joined.is_some());
         Ok(Stream {
             requests,
-            welcome: welcome.ok_or_else(|| self.unreachable("it gave no place in the room"))?,
+            welcome: self.check_welcome(welcome)?,
             responses,
             length,
-            handshake: started.elapsed(),
+            handshake: line.since.elapsed(),
         })
     }
 
     /// A channel over this one connection, which tonic cannot replace behind the call's back.
-    async fn channel(
-        &self,
-        scheme: &str,
-        stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
-    ) -> Result<Channel, Error> {
-        let mut stream = Some(TokioIo::new(stream));
+    async fn channel(&self, origin: String, socket: Box<dyn Socket>) -> Result<Channel, Error> {
+        let mut stream = Some(TokioIo::new(socket));
         let connector = tower::service_fn(move |_| {
             std::future::ready(
                 stream
@@ -151,10 +186,14 @@ impl Dialler {
                     .ok_or(io::Error::from(io::ErrorKind::NotConnected)),
             )
         });
-        let endpoint = Endpoint::from_shared(format!("{scheme}://{}", self.invite.server()));
-        let endpoint = endpoint.map_err(|cause| self.unreachable(cause))?;
+        let endpoint = Endpoint::from_shared(origin).map_err(|cause| self.unreachable(cause))?;
         let channel = endpoint.connect_with_connector(connector).await;
         channel.map_err(|cause| self.unreachable(root_cause(&cause)))
+    }
+
+    pub fn check_welcome(&self, first: Option<CallResponse>) -> Result<CallResponse, Error> {
+        let welcome = first.filter(|welcome| welcome.joined.is_some());
+        welcome.ok_or_else(|| self.unreachable("it gave no place in the room"))
     }
 
     pub fn unreachable(&self, cause: impl ToString) -> Error {
@@ -165,7 +204,7 @@ impl Dialler {
     }
 
     /// As [`Dialler::explain`], with a hint at the commonest reason for no gRPC answer at all.
-    fn explain_first(&self, status: &Status) -> Error {
+    pub fn explain_first(&self, status: &Status) -> Error {
         let is_transport = std::error::Error::source(status).is_some();
         if is_transport && self.invite.trust == Trust::Plain {
             return self

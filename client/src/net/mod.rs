@@ -1,5 +1,6 @@
 //! The call's edge to the server: joining, carrying messages, and joining again.
 
+mod bare;
 mod connect;
 mod meter;
 mod tls;
@@ -13,6 +14,7 @@ use melwire_proto::v1::{CallRequest, CallResponse};
 use tokio::sync::{mpsc, watch};
 use tonic::Streaming;
 
+pub(crate) use self::bare::BareStream;
 pub(crate) use self::connect::{Dialler, Stream};
 pub(crate) use self::meter::{Traffic, TrafficRates};
 use crate::Error;

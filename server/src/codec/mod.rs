@@ -2,13 +2,14 @@
 
 mod jobs;
 
+use std::error::Error;
 use std::sync::Arc;
 
 use melwire_proto::v1::codec_server::Codec;
 use melwire_proto::v1::{DecodeRequest, DecodeResponse, EncodeRequest, EncodeResponse};
 use tokio::sync::{Semaphore, mpsc};
 use tokio_stream::wrappers::ReceiverStream;
-use tonic::{Request, Response, Status, Streaming};
+use tonic::{Code, Request, Response, Status, Streaming};
 use tracing::Instrument;
 
 use self::jobs::{Decoding, Encoding, Job};
@@ -105,7 +106,7 @@ impl CodecService {
     ) -> Result<(), Status> {
         let context = &*self.gate.context;
         let malformed = |fault| context.malformed(fault);
-        let Some(first) = context.next_in_time(&mut requests).await? else {
+        let Some(first) = self.next(&mut requests).await? else {
             return Ok(());
         };
         let mut job = self
@@ -118,13 +119,25 @@ impl CodecService {
                 (response, job) = self.work(move || (job.step(), job)).await?;
                 self.send(response, responses).await?;
             }
-            match context.next_in_time(&mut requests).await? {
+            match self.next(&mut requests).await? {
                 Some(request) => job.accept(request).map_err(malformed)?,
                 None => break,
             }
         }
         let last = self.work(move || job.finish()).await?.map_err(malformed)?;
         self.send(last, responses).await
+    }
+
+    /// The next request, with fitting statuses for tonic's own complaints.
+    async fn next<T>(&self, requests: &mut Streaming<T>) -> Result<Option<T>, Status> {
+        let context = &self.gate.context;
+        let next = context.in_time(requests.message()).await?;
+        next.map_err(|status| match status.code() {
+            Code::OutOfRange => context.too_large(status.message()),
+            // One with a source is about the connection, and not about the message.
+            Code::Internal if status.source().is_none() => context.malformed(status.message()),
+            _ => status,
+        })
     }
 
     async fn work<T: Send + 'static>(
@@ -145,10 +158,8 @@ impl CodecService {
         let Some(response) = response else {
             return Ok(());
         };
-        let context = &self.gate.context;
-        match tokio::time::timeout(context.limits.idle, responses.send(Ok(response))).await {
-            Ok(sent) => sent.map_err(|_| Status::cancelled("the client has gone")),
-            Err(_) => Err(context.idle(context.limits.idle)),
-        }
+        let sent = self.gate.context.in_time(responses.send(Ok(response)));
+        sent.await?
+            .map_err(|_| Status::cancelled("the client has gone"))
     }
 }

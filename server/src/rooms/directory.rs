@@ -135,7 +135,7 @@ impl Room {
         let same = |member: &Member| rejoin_key != 0 && member.rejoin_key == rejoin_key;
         if let Some(earlier) = self.remove(same) {
             let status = Status::aborted("the caller joined again on another stream");
-            earlier.mailbox.close(Err(status));
+            earlier.mailbox.close(status);
         }
     }
 

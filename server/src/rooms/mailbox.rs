@@ -1,12 +1,17 @@
 //! What waits to go to one caller. It is bounded, and filling it never waits.
 
-use std::pin::Pin;
+use std::future::poll_fn;
+use std::ops::ControlFlow::{self, Break, Continue};
+use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::task::{self, Poll, Waker};
 use std::time::Instant;
 
+use bytes::Bytes;
+use h2::SendStream;
+use http::HeaderMap;
 use melwire_codec::Band;
-use melwire_proto::internal::Link;
+use melwire_proto::internal::{Link, wire};
 use melwire_proto::v1::{CallRequest, CallResponse, Caller, Joined, Packet};
 use parking_lot::Mutex;
 use tokio::sync::Notify;
@@ -29,14 +34,14 @@ struct State {
     /// Comings and goings, which are sent at once.
     news: CallResponse,
     /// How the stream ends, once that is known.
-    outcome: Option<Result<(), Status>>,
+    outcome: Option<Status>,
     /// Set while the stream waits, with the time at which it will wake by itself.
     waiting: Option<(Waker, Option<Instant>)>,
 }
 
 impl Mailbox {
-    pub fn new(context: Arc<Context>) -> (Arc<Self>, Deliveries) {
-        let mailbox = Arc::new(Self {
+    pub fn new(context: Arc<Context>) -> Arc<Self> {
+        Arc::new(Self {
             context,
             state: Mutex::new(State {
                 link: Link::unpaced(),
@@ -45,12 +50,7 @@ impl Mailbox {
                 waiting: None,
             }),
             closed: Notify::new(),
-        });
-        let deliveries = Deliveries {
-            mailbox: mailbox.clone(),
-            alarm: Box::pin(tokio::time::sleep_until(tokio::time::Instant::now())),
-        };
-        (mailbox, deliveries)
+        })
     }
 
     pub fn set_link(&self, link: Link) {
@@ -103,7 +103,7 @@ impl Mailbox {
     }
 
     /// Ends the stream. The first outcome stands.
-    pub fn close(&self, outcome: Result<(), Status>) {
+    pub fn close(&self, outcome: Status) {
         self.change(Instant::now(), |state| {
             state.outcome.get_or_insert(outcome);
         });
@@ -112,6 +112,54 @@ impl Mailbox {
 
     pub async fn closed(&self) {
         self.closed.notified().await;
+    }
+
+    /// Sends what is due, for as long as the caller takes it, and then the outcome.
+    pub async fn deliver(self: Arc<Self>, mut stream: SendStream<Bytes>) {
+        let mut alarm = pin!(tokio::time::sleep_until(tokio::time::Instant::now()));
+        let outcome = loop {
+            let bytes = match poll_fn(|cx| self.poll_next(alarm.as_mut(), cx)).await {
+                Continue(response) => wire::encode(&response),
+                Break(outcome) => break outcome,
+            };
+            if let Err(cause) = wire::send(&mut stream, bytes).await {
+                return self.close(Status::cancelled(cause.to_string()));
+            }
+        };
+        let mut trailers = HeaderMap::new();
+        // Either can fail only for a caller who has gone, or for metadata, of which there is none.
+        let _ = outcome.add_header(&mut trailers);
+        let _ = stream.send_trailers(trailers);
+    }
+
+    fn poll_next(
+        &self,
+        mut alarm: Pin<&mut Sleep>,
+        cx: &mut task::Context<'_>,
+    ) -> Poll<ControlFlow<Status, CallResponse>> {
+        let now = Instant::now();
+        let mut state = self.state.lock();
+        if let Some(response) = state.next_response(now) {
+            let frames: usize = response.packets.iter().map(Packet::frame_count).sum();
+            self.context.metrics.frames_sent.inc_by(frames as u64);
+            return Poll::Ready(Continue(response));
+        }
+        if let Some(outcome) = &state.outcome {
+            return Poll::Ready(Break(outcome.clone()));
+        }
+        let wakes_at = state.link.deadline(now).map(|due| {
+            // Waking early does no harm, so the timer moves only when it must.
+            let set_for = alarm.deadline().into_std();
+            if due < set_for || set_for <= now {
+                alarm.as_mut().reset(due.into());
+            }
+            if alarm.as_mut().poll(cx).is_ready() {
+                cx.waker().wake_by_ref();
+            }
+            alarm.deadline().into_std()
+        });
+        state.waiting = Some((cx.waker().clone(), wakes_at));
+        Poll::Pending
     }
 
     /// Makes a change, and wakes the stream only if it now has something to do sooner.
@@ -155,56 +203,13 @@ impl State {
     }
 }
 
-/// The response stream. HTTP/2 polls it only while the caller takes what is sent.
-pub(crate) struct Deliveries {
-    mailbox: Arc<Mailbox>,
-    alarm: Pin<Box<Sleep>>,
-}
-
-impl tokio_stream::Stream for Deliveries {
-    type Item = Result<CallResponse, Status>;
-
-    fn poll_next(self: Pin<&mut Self>, cx: &mut task::Context<'_>) -> Poll<Option<Self::Item>> {
-        let Self { mailbox, alarm } = self.get_mut();
-        let now = Instant::now();
-        let mut state = mailbox.state.lock();
-        if let Some(response) = state.next_response(now) {
-            let frames: usize = response.packets.iter().map(Packet::frame_count).sum();
-            mailbox.context.metrics.frames_sent.inc_by(frames as u64);
-            return Poll::Ready(Some(Ok(response)));
-        }
-        if let Some(outcome) = &mut state.outcome {
-            return Poll::Ready(std::mem::replace(outcome, Ok(())).err().map(Err));
-        }
-        let wakes_at = state.link.deadline(now).map(|due| {
-            // Waking early does no harm, so the timer moves only when it must.
-            let set_for = alarm.deadline().into_std();
-            if due < set_for || set_for <= now {
-                alarm.as_mut().reset(due.into());
-            }
-            if alarm.as_mut().poll(cx).is_ready() {
-                cx.waker().wake_by_ref();
-            }
-            alarm.deadline().into_std()
-        });
-        state.waiting = Some((cx.waker().clone(), wakes_at));
-        Poll::Pending
-    }
-}
-
-impl Drop for Deliveries {
-    fn drop(&mut self) {
-        self.mailbox.close(Ok(()));
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    #[tokio::test]
-    async fn news_for_a_caller_who_never_reads_stays_bounded_and_true() {
-        let (mailbox, _deliveries) = Mailbox::new(Arc::new(Context::new(Default::default())));
+    #[test]
+    fn news_for_a_caller_who_never_reads_stays_bounded_and_true() {
+        let mailbox = Mailbox::new(Arc::new(Context::new(Default::default())));
         for id in 1..=10_000 {
             mailbox.announce_arrival(Caller {
                 id,

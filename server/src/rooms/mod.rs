@@ -1,61 +1,41 @@
-//! The service `Rooms`. Each caller has a task that reads, and a mailbox that others fill.
+//! The service `Rooms`. Each caller has a task that reads their requests, a mailbox that others
+//! fill, and a task that delivers from it.
 
 mod directory;
 mod mailbox;
+mod meter;
 
-use std::pin::pin;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
+use bytes::Bytes;
+use h2::RecvStream;
+use h2::server::SendResponse;
+use http::header::CONTENT_TYPE;
+use melwire_proto::internal::wire::Reader;
 use melwire_proto::internal::{Link, PEER_TIMEOUT, Pacing, check_name, check_room};
-use melwire_proto::v1::{self, CallRequest, Join, rooms_server::Rooms};
+use melwire_proto::v1::{self, CallRequest, Join};
 use melwire_proto::{Malformed, PacketLength, ROOM_HEADER};
-use tonic::metadata::AsciiMetadataValue;
-use tonic::{Request, Response, Status, Streaming};
-use tracing::Instrument;
+use tonic::metadata::{AsciiMetadataValue, GRPC_CONTENT_TYPE};
+use tonic::{Request, Status};
+use tracing::{Instrument, Span};
 
 use self::directory::{Applicant, Directory, Stay};
-use self::mailbox::{Deliveries, Mailbox};
-use crate::admission::Gate;
+use self::mailbox::Mailbox;
+use self::meter::{Breach, Meter};
+use crate::admission::{Admitted, Gate};
 use crate::context::Context;
-use crate::limits::Allowance;
+use crate::watch::{Pulse, seldom};
 
 /// Several times the largest message that a caller has reason to send.
 pub(crate) const CALL_MESSAGE_BYTES: usize = 4096;
-/// Speech is 25 frames a second. Much more would crowd out others on a listener's slow link.
-const FRAMES_PER_SECOND: u32 = 40;
 
-#[derive(Clone)]
-pub(crate) struct RoomsService {
+pub(crate) struct Rooms {
     gate: Gate,
     directory: Arc<Directory>,
 }
 
-#[tonic::async_trait]
-impl Rooms for RoomsService {
-    type CallStream = Deliveries;
-
-    /// Answers at once, since a client may wait for that before it sends `join`.
-    async fn call(
-        &self,
-        request: Request<Streaming<CallRequest>>,
-    ) -> Result<Response<Deliveries>, Status> {
-        let admitted = self.gate.admit(&request)?;
-        let span = tracing::warn_span!("call", peer = %admitted.0.address);
-        let header = request.metadata().get(ROOM_HEADER).cloned();
-        let (mailbox, deliveries) = Mailbox::new(self.gate.context.clone());
-        let service = self.clone();
-        let call = async move {
-            let stay = service.host(request.into_inner(), header, &mailbox);
-            mailbox.close(service.gate.context.until_stopped(stay).await);
-            drop(admitted);
-        };
-        tokio::spawn(call.instrument(span));
-        Ok(Response::new(deliveries))
-    }
-}
-
-impl RoomsService {
+impl Rooms {
     pub fn new(gate: Gate) -> Self {
         Self {
             directory: Arc::new(Directory::new(gate.context.clone())),
@@ -63,53 +43,136 @@ impl RoomsService {
         }
     }
 
-    async fn host(
-        &self,
-        mut requests: Streaming<CallRequest>,
-        header: Option<AsciiMetadataValue>,
-        mailbox: &Arc<Mailbox>,
-    ) -> Result<(), Status> {
-        let context = &*self.gate.context;
-        let Some(mut first) = context.next_in_time(&mut requests).await? else {
+    /// Answers at once, since a client may wait for that before it sends `join`.
+    pub fn start_call(
+        self: &Arc<Self>,
+        request: http::Request<RecvStream>,
+        mut respond: SendResponse<Bytes>,
+    ) {
+        let request = Request::from_http(request);
+        let admitted = match check_encoding(&request).and_then(|()| self.gate.admit(&request)) {
+            Ok(admitted) => admitted,
+            Err(refusal) => return drop(respond.send_response(refusal.into_http(), true)),
+        };
+        let mut head = http::Response::new(());
+        head.headers_mut().insert(CONTENT_TYPE, GRPC_CONTENT_TYPE);
+        let Ok(responses) = respond.send_response(head, false) else {
+            return;
+        };
+        let context = &self.gate.context;
+        let header = request.metadata().get(ROOM_HEADER).cloned();
+        let limit = context.limits.message_bytes.min(CALL_MESSAGE_BYTES);
+        let mut call = Call {
+            rooms: self.clone(),
+            requests: Reader::new(request.into_inner(), limit),
+            mailbox: Mailbox::new(context.clone()),
+            span: tracing::warn_span!("call", peer = %admitted.0.address),
+            admitted,
+        };
+        tokio::spawn(call.mailbox.clone().deliver(responses));
+        tokio::spawn(async move {
+            let outcome = call.host(header).await;
+            call.mailbox.close(outcome.err().unwrap_or(Status::ok("")));
+        });
+    }
+}
+
+/// The reading side of one call.
+struct Call {
+    rooms: Arc<Rooms>,
+    requests: Reader,
+    mailbox: Arc<Mailbox>,
+    admitted: Admitted,
+    /// Entered only to log, since entering it for each message would slow the relay.
+    span: Span,
+}
+
+impl Call {
+    async fn host(&mut self, header: Option<AsciiMetadataValue>) -> Result<(), Status> {
+        let (context, span) = (self.rooms.gate.context.clone(), self.span.clone());
+        let entry = context.until_stopped(self.enter(header));
+        let Some((stay, first, patience)) = Box::pin(entry.instrument(span.clone())).await? else {
             return Ok(());
+        };
+        let (mailbox, pulse) = (self.mailbox.clone(), Pulse::new());
+        let watch = context.until_stopped(async {
+            tokio::select! {
+                () = mailbox.closed() => Ok(()),
+                () = pulse.silent_for(patience) => Err(context.idle(patience)),
+            }
+        });
+        let outcome = tokio::select! {
+            biased;
+            outcome = seldom(watch.instrument(span.clone())) => outcome,
+            relayed = self.relay(&context, &stay, first, &pulse) => {
+                relayed.map_err(|breach| span.in_scope(|| breach.refuse(&context)))
+            }
+        };
+        span.in_scope(|| drop(stay));
+        outcome
+    }
+
+    /// Gives a place in the room, the rest of the first request, and how long the caller may be
+    /// silent; or nothing, to one who hangs up before asking.
+    async fn enter(
+        &mut self,
+        header: Option<AsciiMetadataValue>,
+    ) -> Result<Option<(Stay, CallRequest, Duration)>, Status> {
+        let context = &*self.rooms.gate.context;
+        let first = context.in_time(self.requests.next::<CallRequest>()).await?;
+        let Some(mut first) = first.map_err(|fault| Breach::Wire(fault).refuse(context))? else {
+            return Ok(None);
         };
         let join = first.join.take();
         let join = join.ok_or_else(|| context.malformed("the first request must hold `join`"))?;
         check_names(context, &join, header)?;
-        let paced = join.pacing_ms != 0;
-        let applicant = applicant(join, mailbox).map_err(|fault| context.malformed(fault))?;
-        let stay = self.directory.join(applicant)?;
-
-        let patience = if paced {
-            PEER_TIMEOUT
-        } else {
-            context.limits.idle
+        let patience = match join.pacing_ms {
+            0 => context.limits.idle,
+            _ => PEER_TIMEOUT,
         };
-        let mut heard = Instant::now();
-        let mut meter = Meter {
-            messages: Allowance::new(context.limits.messages_per_second, heard),
-            frames: Allowance::new(FRAMES_PER_SECOND, heard),
-        };
-        meter.relay(context, &stay, first, heard)?;
-        // Moving a timer for each message would cost more than relaying it.
-        let mut alarm = pin!(tokio::time::sleep(patience));
-        let mut closed = pin!(mailbox.closed());
-        loop {
-            tokio::select! {
-                biased;
-                () = &mut closed => return Ok(()),
-                request = context.next(&mut requests) => {
-                    let Some(request) = request? else { return Ok(()) };
-                    heard = Instant::now();
-                    meter.relay(context, &stay, request, heard)?;
-                }
-                () = &mut alarm => match patience.checked_sub(heard.elapsed()) {
-                    Some(left) => alarm.set(tokio::time::sleep(left)),
-                    None => return Err(context.idle(patience)),
-                },
-            }
-        }
+        let applicant = applicant(join, &self.mailbox).map_err(|fault| context.malformed(fault))?;
+        let stay = self.rooms.directory.join(applicant)?;
+        Ok(Some((stay, first, patience)))
     }
+
+    /// Returns once the caller has hung up.
+    async fn relay(
+        &mut self,
+        context: &Context,
+        stay: &Stay,
+        first: CallRequest,
+        pulse: &Pulse,
+    ) -> Result<(), Breach> {
+        let mut meter = Meter::new(stay.band(), &context.limits, Instant::now());
+        let mut relay = |request: CallRequest| {
+            let now = Instant::now();
+            pulse.beat(now);
+            self.admitted.0.pulse.beat(now);
+            let frames = meter.count(&request, now)?;
+            context.metrics.frames_received.inc_by(frames as u64);
+            stay.speak(&request, now);
+            Ok(())
+        };
+        relay(first)?;
+        while let Some(request) = self.requests.next().await.map_err(Breach::Wire)? {
+            relay(request)?;
+        }
+        Ok(())
+    }
+}
+
+/// Refuses compression at once, since a client compresses only those messages that it shortens.
+fn check_encoding<T>(request: &Request<T>) -> Result<(), Status> {
+    let encoding = request.metadata().get("grpc-encoding");
+    if encoding.is_none_or(|encoding| encoding == "identity") {
+        return Ok(());
+    }
+    let mut refusal = Status::unimplemented("this server takes no compressed messages");
+    let accepted = AsciiMetadataValue::from_static("identity");
+    refusal
+        .metadata_mut()
+        .insert("grpc-accept-encoding", accepted);
+    Err(refusal)
 }
 
 fn check_names(
@@ -145,40 +208,4 @@ fn applicant(join: Join, mailbox: &Arc<Mailbox>) -> Result<Applicant, Malformed>
         rejoin_key: join.rejoin_key,
         mailbox: mailbox.clone(),
     })
-}
-
-/// Holds one caller to the rules and the rates.
-struct Meter {
-    messages: Allowance,
-    frames: Allowance,
-}
-
-impl Meter {
-    fn relay(
-        &mut self,
-        context: &Context,
-        stay: &Stay,
-        request: CallRequest,
-        now: Instant,
-    ) -> Result<(), Status> {
-        if !self.messages.spend(1, now) {
-            let limit = context.limits.messages_per_second as usize;
-            return Err(context.exhausted("message_rate", limit, "messages a second"));
-        }
-        if request.join.is_some() {
-            return Err(context.malformed("only the first request may hold `join`"));
-        }
-        let mut frames = 0;
-        for packet in &request.packets {
-            let checked = packet.frames(stay.band());
-            frames += checked.map_err(|fault| context.malformed(fault))?.len();
-        }
-        if !self.frames.spend(frames, now) {
-            let status = Status::resource_exhausted("speech must be sent in real time");
-            return Err(context.refuse("speech_rate", status));
-        }
-        context.metrics.frames_received.inc_by(frames as u64);
-        stay.speak(&request, now);
-        Ok(())
-    }
 }

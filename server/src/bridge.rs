@@ -1,0 +1,81 @@
+//! Serves an HTTP/2 stream with tonic, as every method is served but `Rooms/Call`.
+
+use std::future::poll_fn;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll, ready};
+use std::time::Instant;
+
+use bytes::Bytes;
+use h2::server::SendResponse;
+use h2::{RecvStream, SendStream};
+use http::{Request, Response};
+use http_body::{Body, Frame};
+use melwire_proto::internal::wire;
+use tonic::codegen::Service;
+use tonic::service::Routes;
+
+use crate::admission::Peer;
+
+/// Returns once the response has ended or the client has given up on it.
+pub(crate) async fn serve(
+    mut routes: Routes,
+    peer: Arc<Peer>,
+    request: Request<RecvStream>,
+    mut respond: SendResponse<Bytes>,
+) -> Result<(), h2::Error> {
+    let request = request.map(|stream| Incoming { stream, peer });
+    // A unary method waits for its request, which a reset ends.
+    let Ok(response) = routes.call(request).await;
+    let (head, body) = response.into_parts();
+    let is_whole = body.is_end_stream();
+    let stream = respond.send_response(Response::from_parts(head, ()), is_whole)?;
+    if is_whole {
+        return Ok(());
+    }
+    send_body(body, stream).await
+}
+
+async fn send_body(
+    mut body: tonic::body::Body,
+    mut stream: SendStream<Bytes>,
+) -> Result<(), h2::Error> {
+    loop {
+        let frame = tokio::select! {
+            frame = poll_fn(|cx| Pin::new(&mut body).poll_frame(cx)) => frame,
+            reset = poll_fn(|cx| stream.poll_reset(cx)) => return Err(reset?.into()),
+        };
+        // Dropping a stream that has not ended resets it.
+        let frame = frame.transpose().map_err(|_| h2::Reason::INTERNAL_ERROR)?;
+        match frame.map(Frame::into_data) {
+            Some(Ok(data)) => wire::send(&mut stream, data).await?,
+            Some(Err(last)) => {
+                return stream.send_trailers(last.into_trailers().unwrap_or_default());
+            }
+            None => return stream.send_data(Bytes::new(), true),
+        }
+    }
+}
+
+/// A request's body. gRPC gives it no trailers.
+struct Incoming {
+    stream: RecvStream,
+    peer: Arc<Peer>,
+}
+
+impl Body for Incoming {
+    type Data = Bytes;
+    type Error = h2::Error;
+
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, h2::Error>>> {
+        let Some(chunk) = ready!(self.stream.poll_data(cx)?) else {
+            return Poll::Ready(None);
+        };
+        self.peer.pulse.beat(Instant::now());
+        self.stream.flow_control().release_capacity(chunk.len())?;
+        Poll::Ready(Some(Ok(Frame::data(chunk))))
+    }
+}
