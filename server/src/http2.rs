@@ -34,7 +34,7 @@ const CONNECTION_WINDOW_BYTES: u32 = 1 << 20;
 /// What a connection's streams are handed to.
 pub(crate) struct Services {
     pub context: Arc<Context>,
-    pub rooms: Arc<Rooms>,
+    pub rooms: Rooms,
     /// All but the rooms.
     pub routes: Routes,
 }

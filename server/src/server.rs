@@ -91,7 +91,7 @@ impl Server {
         let tls = self.config.identity.map(|identity| identity.acceptor);
         let services = Services {
             context: context.clone(),
-            rooms: Arc::new(Rooms::new(gate.clone())),
+            rooms: Rooms::new(gate.clone()),
             routes: routes(gate).await,
         };
         let connections = Arc::new(Connections::new(services, tls));

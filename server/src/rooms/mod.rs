@@ -1,31 +1,25 @@
 //! The service `Rooms`. Each caller has a task that reads their requests, a mailbox that others
 //! fill, and a task that delivers from it.
 
+mod call;
 mod directory;
 mod mailbox;
 mod meter;
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use h2::RecvStream;
 use h2::server::SendResponse;
 use http::header::CONTENT_TYPE;
-use melwire_proto::internal::wire::Reader;
-use melwire_proto::internal::{Link, PEER_TIMEOUT, Pacing, check_name, check_room};
-use melwire_proto::v1::{self, CallRequest, Join};
-use melwire_proto::{Malformed, PacketLength, ROOM_HEADER};
+use melwire_proto::ROOM_HEADER;
 use tonic::metadata::{AsciiMetadataValue, GRPC_CONTENT_TYPE};
 use tonic::{Request, Status};
-use tracing::{Instrument, Span};
 
-use self::directory::{Applicant, Directory, Stay};
+use self::call::Call;
+use self::directory::Directory;
 use self::mailbox::Mailbox;
-use self::meter::{Breach, Meter};
-use crate::admission::{Admitted, Gate};
-use crate::context::Context;
-use crate::watch::{Pulse, seldom};
+use crate::admission::Gate;
 
 /// Several times the largest message that a caller has reason to send.
 pub(crate) const CALL_MESSAGE_BYTES: usize = 4096;
@@ -44,11 +38,7 @@ impl Rooms {
     }
 
     /// Answers at once, since a client may wait for that before it sends `join`.
-    pub fn start_call(
-        self: &Arc<Self>,
-        request: http::Request<RecvStream>,
-        mut respond: SendResponse<Bytes>,
-    ) {
+    pub fn start_call(&self, request: http::Request<RecvStream>, mut respond: SendResponse<Bytes>) {
         let request = Request::from_http(request);
         let admitted = match check_encoding(&request).and_then(|()| self.gate.admit(&request)) {
             Ok(admitted) => admitted,
@@ -59,105 +49,11 @@ impl Rooms {
         let Ok(responses) = respond.send_response(head, false) else {
             return;
         };
-        let context = &self.gate.context;
         let header = request.metadata().get(ROOM_HEADER).cloned();
-        let limit = context.limits.message_bytes.min(CALL_MESSAGE_BYTES);
-        let mut call = Call {
-            rooms: self.clone(),
-            requests: Reader::new(request.into_inner(), limit),
-            mailbox: Mailbox::new(context.clone()),
-            span: tracing::warn_span!("call", peer = %admitted.0.address),
-            admitted,
-        };
-        tokio::spawn(call.mailbox.clone().deliver(responses));
-        tokio::spawn(async move {
-            let outcome = call.host(header).await;
-            call.mailbox.close(outcome.err().unwrap_or(Status::ok("")));
-        });
-    }
-}
-
-/// The reading side of one call.
-struct Call {
-    rooms: Arc<Rooms>,
-    requests: Reader,
-    mailbox: Arc<Mailbox>,
-    admitted: Admitted,
-    /// Entered only to log, since entering it for each message would slow the relay.
-    span: Span,
-}
-
-impl Call {
-    async fn host(&mut self, header: Option<AsciiMetadataValue>) -> Result<(), Status> {
-        let (context, span) = (self.rooms.gate.context.clone(), self.span.clone());
-        let entry = context.until_stopped(self.enter(header));
-        let Some((stay, first, patience)) = Box::pin(entry.instrument(span.clone())).await? else {
-            return Ok(());
-        };
-        let (mailbox, pulse) = (self.mailbox.clone(), Pulse::new());
-        let watch = context.until_stopped(async {
-            tokio::select! {
-                () = mailbox.closed() => Ok(()),
-                () = pulse.silent_for(patience) => Err(context.idle(patience)),
-            }
-        });
-        let outcome = tokio::select! {
-            biased;
-            outcome = seldom(watch.instrument(span.clone())) => outcome,
-            relayed = self.relay(&context, &stay, first, &pulse) => {
-                relayed.map_err(|breach| span.in_scope(|| breach.refuse(&context)))
-            }
-        };
-        span.in_scope(|| drop(stay));
-        outcome
-    }
-
-    /// Gives a place in the room, the rest of the first request, and how long the caller may be
-    /// silent; or nothing, to one who hangs up before asking.
-    async fn enter(
-        &mut self,
-        header: Option<AsciiMetadataValue>,
-    ) -> Result<Option<(Stay, CallRequest, Duration)>, Status> {
-        let context = &*self.rooms.gate.context;
-        let first = context.in_time(self.requests.next::<CallRequest>()).await?;
-        let Some(mut first) = first.map_err(|fault| Breach::Wire(fault).refuse(context))? else {
-            return Ok(None);
-        };
-        let join = first.join.take();
-        let join = join.ok_or_else(|| context.malformed("the first request must hold `join`"))?;
-        check_names(context, &join, header)?;
-        let patience = match join.pacing_ms {
-            0 => context.limits.idle,
-            _ => PEER_TIMEOUT,
-        };
-        let applicant = applicant(join, &self.mailbox).map_err(|fault| context.malformed(fault))?;
-        let stay = self.rooms.directory.join(applicant)?;
-        Ok(Some((stay, first, patience)))
-    }
-
-    /// Returns once the caller has hung up.
-    async fn relay(
-        &mut self,
-        context: &Context,
-        stay: &Stay,
-        first: CallRequest,
-        pulse: &Pulse,
-    ) -> Result<(), Breach> {
-        let mut meter = Meter::new(stay.band(), &context.limits, Instant::now());
-        let mut relay = |request: CallRequest| {
-            let now = Instant::now();
-            pulse.beat(now);
-            self.admitted.0.pulse.beat(now);
-            let frames = meter.count(&request, now)?;
-            context.metrics.frames_received.inc_by(frames as u64);
-            stay.speak(&request, now);
-            Ok(())
-        };
-        relay(first)?;
-        while let Some(request) = self.requests.next().await.map_err(Breach::Wire)? {
-            relay(request)?;
-        }
-        Ok(())
+        let mailbox = Mailbox::new(self.gate.context.clone());
+        let call = Call::new(self, admitted, request.into_inner(), mailbox.clone());
+        tokio::spawn(mailbox.deliver(responses));
+        tokio::spawn(call.run(header));
     }
 }
 
@@ -173,39 +69,4 @@ fn check_encoding<T>(request: &Request<T>) -> Result<(), Status> {
         .metadata_mut()
         .insert("grpc-accept-encoding", accepted);
     Err(refusal)
-}
-
-fn check_names(
-    context: &Context,
-    join: &Join,
-    header: Option<AsciiMetadataValue>,
-) -> Result<(), Status> {
-    let limit = context.limits.name_chars;
-    for (whose, name) in [("room", &join.room), ("caller", &join.name)] {
-        if name.chars().count() > limit {
-            let message = format!("a {whose}'s name may have {limit} characters at most");
-            return Err(context.refuse("name_length", Status::invalid_argument(message)));
-        }
-    }
-    if header.is_some_and(|header| header != join.room) {
-        return Err(context.malformed(format!("{ROOM_HEADER} and `join` name different rooms")));
-    }
-    Ok(())
-}
-
-fn applicant(join: Join, mailbox: &Arc<Mailbox>) -> Result<Applicant, Malformed> {
-    check_room(&join.room)?;
-    check_name(&join.name)?;
-    if join.pacing_ms != 0 {
-        let pacing = Pacing::starting_at(PacketLength::from_ms(join.pacing_ms)?);
-        mailbox.set_link(Link::paced(pacing, Instant::now()));
-    }
-    Ok(Applicant {
-        band: v1::Band::parse(join.band)?,
-        model: join.model,
-        room: join.room,
-        name: join.name,
-        rejoin_key: join.rejoin_key,
-        mailbox: mailbox.clone(),
-    })
 }
