@@ -3,7 +3,9 @@
 //! `cargo bench --bench network -- NAME...` runs the named measurements, or all without a name.
 //! It needs Linux, and root for those between network namespaces. It fails if a goal is missed.
 
+mod bare;
 mod call;
+mod capacity;
 mod links;
 mod namespaces;
 mod service;
@@ -22,8 +24,8 @@ const MEASUREMENTS: [(&str, Measurement); 11] = [
     ("wire-rate", links::wire_rate),
     ("recovery", links::recovery),
     ("dead-peer", links::dead_peer),
-    ("capacity", service::capacity),
-    ("bad-neighbours", service::bad_neighbours),
+    ("capacity", capacity::capacity),
+    ("bad-neighbours", capacity::bad_neighbours),
     ("shutdown", service::shutdown),
     ("failover", service::failover),
     ("echo", service::echo),
@@ -34,6 +36,9 @@ fn main() -> ExitCode {
         .skip(1)
         .filter(|arg| arg != "--bench")
         .collect();
+    if bare::play(&wanted) {
+        return ExitCode::SUCCESS;
+    }
     let names = MEASUREMENTS.map(|(name, _)| name);
     if let Some(unknown) = wanted.iter().find(|name| !names.contains(&name.as_str())) {
         eprintln!("error: {unknown} is none of {}", names.join(", "));
