@@ -118,8 +118,10 @@ pub fn around(parties: [Party; 2], mishap: impl FnOnce()) -> [Option<usize>; 2] 
     let end = unix_s();
     pause(5.5);
     let records = parties.map(Party::hang_up);
+    // Speech is not recognised across a change of pace, so the stretch before may have to serve.
+    let before = |ago_s| delay_ms(&records, start - ago_s, 3.0);
     [
-        delay_ms(&records, start - 3.0, 3.0),
+        before(3.0).or_else(|| before(6.0)),
         delay_ms(&records, end + 3.0, 2.0),
     ]
 }

@@ -35,11 +35,12 @@ fn speech_comes_back_after_a_stall_and_a_cut() {
 }
 
 #[test]
-fn a_stuck_connection_is_replaced_once_a_new_one_gets_through() {
+fn a_stuck_connection_is_reset_and_replaced_once_a_new_one_gets_through() {
     let (_server, relay, near, far) = call_through_a_relay();
     far.process.wait_for("Near is here");
     relay.strand();
     far.process.wait_for("connection lost: it is stuck");
+    relay.wait_for_reset();
     far.process.wait_for("rejoined");
     near.process.stderr.wait_for_nth(1, "Far is here");
     far.wait_to_hear("hts1a");

@@ -5,7 +5,7 @@ use std::net::{Shutdown, TcpListener, TcpStream};
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 
-use super::pause;
+use super::{eventually, pause};
 
 /// TCP, IP and Ethernet on a segment, and on its acknowledgement.
 const OVERHEAD_BYTES: usize = 2 * 66;
@@ -70,6 +70,14 @@ impl Relay {
     /// Stalls the open connections for good, and lets new ones through.
     pub fn strand(&self) {
         self.state.generation.fetch_add(1, SeqCst);
+    }
+
+    /// Waits until the client of the first connection, which must be stranded, has reset it.
+    pub fn wait_for_reset(&self) {
+        eventually(10, || {
+            let error = self.state.sockets.lock().unwrap()[0].take_error().unwrap();
+            error.ok_or("the connection was not reset".to_owned())
+        });
     }
 
     pub fn cut(&self) {

@@ -233,6 +233,9 @@ impl Dialler {
 /// Sets the socket up, and tells whether its other end is on this machine.
 fn prepare(socket: &TcpStream) -> io::Result<bool> {
     socket.set_nodelay(true)?;
+    // Closing resets the connection. Otherwise both ends of one that was given up would still
+    // deliver their stale speech, and fill a slow link just as the next one starts.
+    socket.set_zero_linger()?;
     let peer = socket.peer_addr()?.ip();
     Ok(peer.is_loopback() || peer == socket.local_addr()?.ip())
 }
