@@ -19,7 +19,7 @@ use crate::Error;
 pub(crate) struct BareStream {
     requests: SendStream<Bytes>,
     responses: Reader,
-    dialler: Box<Dialler>,
+    dialler: Dialler,
 }
 
 impl BareStream {
@@ -33,7 +33,7 @@ impl BareStream {
         Ok(Self {
             requests,
             responses,
-            dialler: Box::new(dialler),
+            dialler,
         })
     }
 

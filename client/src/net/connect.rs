@@ -26,7 +26,7 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const JOIN_TIMEOUT: Duration = Duration::from_secs(20);
 /// The link stops sending long before this fills.
 const QUEUED_REQUESTS: usize = 128;
-pub(crate) const MAX_RESPONSE_BYTES: usize = 1 << 20;
+pub(super) const MAX_RESPONSE_BYTES: usize = 1 << 20;
 const MAX_CAUSE_CHARS: usize = 200;
 
 /// TCP, with TLS or without.

@@ -107,7 +107,7 @@ impl Keeper {
         tokio::time::sleep(HEARTBEAT * heartbeats + GRACE).await;
         self.dialler.probe().await?;
         // Waiting is the cheaper for as long as a rejoin would take, on a link that it shares with
-        // what the old connection still sends.
+        // what the old connection has queued there.
         tokio::time::sleep(GRACE + 2 * handshake).await;
         Ok(())
     }

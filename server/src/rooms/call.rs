@@ -71,7 +71,7 @@ impl Call {
         let outcome = tokio::select! {
             biased;
             outcome = seldom(watch.instrument(span.clone())) => outcome,
-            relayed = self.relay(&context, &stay, first, &pulse) => {
+            relayed = self.relay(&stay, first, &pulse) => {
                 relayed.map_err(|breach| span.in_scope(|| breach.refuse(&context)))
             }
         };
@@ -105,17 +105,17 @@ impl Call {
     /// Returns once the caller has hung up.
     async fn relay(
         &mut self,
-        context: &Context,
         stay: &Stay,
         first: CallRequest,
         pulse: &Pulse,
     ) -> Result<(), Breach> {
-        let mut meter = Meter::new(stay.band(), &context.limits, Instant::now());
+        let context = &*self.context;
+        let mut meter = Meter::new(&context.limits, Instant::now());
         let mut relay = |request: CallRequest| {
             let now = Instant::now();
             pulse.beat(now);
             self.admitted.0.pulse.beat(now);
-            let frames = meter.count(&request, now)?;
+            let frames = meter.count(&request, stay.band(), now)?;
             context.metrics.frames_received.inc_by(frames as u64);
             stay.speak(&request, now);
             Ok(())

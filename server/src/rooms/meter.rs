@@ -45,22 +45,25 @@ impl Breach {
 }
 
 pub(super) struct Meter {
-    band: Band,
     messages: Allowance,
     frames: Allowance,
 }
 
 impl Meter {
-    pub fn new(band: Band, limits: &Limits, now: Instant) -> Self {
+    pub fn new(limits: &Limits, now: Instant) -> Self {
         Self {
-            band,
             messages: Allowance::new(limits.messages_per_second, now),
             frames: Allowance::new(FRAMES_PER_SECOND, now),
         }
     }
 
     /// How many frames a request holds, if it may be relayed.
-    pub fn count(&mut self, request: &CallRequest, now: Instant) -> Result<usize, Breach> {
+    pub fn count(
+        &mut self,
+        request: &CallRequest,
+        band: Band,
+        now: Instant,
+    ) -> Result<usize, Breach> {
         if !self.messages.spend(1, now) {
             return Err(Breach::MessageRate);
         }
@@ -69,7 +72,7 @@ impl Meter {
         }
         let mut frames = 0;
         for packet in &request.packets {
-            frames += packet.frames(self.band).map_err(Breach::Malformed)?.len();
+            frames += packet.frames(band).map_err(Breach::Malformed)?.len();
         }
         match self.frames.spend(frames, now) {
             true => Ok(frames),
