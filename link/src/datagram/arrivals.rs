@@ -11,6 +11,8 @@ pub(super) const REPORT_EVERY: u32 = 8;
 const REPORT_WITHIN: Duration = Duration::from_millis(3500);
 /// Losses are told sooner.
 const LOSS_WITHIN: Duration = Duration::from_secs(1);
+/// So is speech that has fallen this far behind, as it does when a queue grows.
+const LAG: Duration = Duration::from_millis(100);
 /// A silent listener pays a whole datagram for a report, and so waits for [`REPORT_EVERY`] of speech,
 /// but no less and no longer than this.
 const ALONE: (Duration, Duration) = (Duration::from_millis(400), Duration::from_secs(2));
@@ -31,6 +33,8 @@ struct Unreported {
     /// From when a report goes along with speech.
     along: Instant,
     first_speech: Option<Instant>,
+    /// When the last speech would have come, had it kept step with the first.
+    in_step: Option<Instant>,
     pinged: Option<Instant>,
 }
 
@@ -59,15 +63,18 @@ impl Arrivals {
             count: 0,
             along: now + REPORT_WITHIN,
             first_speech: None,
+            in_step: None,
             pinged: None,
         });
         unreported.count += 1;
         unreported.first_speech = unreported.first_speech.or(frames.and(Some(now)));
         if let Some(frames) = frames {
-            // Datagrams that come more slowly than they were sent are news too.
-            unreported.along = unreported
-                .along
-                .min(now + Frame::DURATION * frames as u32 * REPORT_EVERY);
+            let length = Frame::DURATION * frames as u32;
+            let in_step = unreported.in_step.map_or(now, |last| last + length);
+            let is_lagging = now > in_step + LAG && counter == expected;
+            let wait = if is_lagging { 0 } else { REPORT_EVERY };
+            unreported.along = unreported.along.min(now + length * wait);
+            unreported.in_step = Some(if counter == expected { in_step } else { now });
         }
         unreported.pinged = unreported.pinged.or(has_ping.then_some(now));
         if counter > expected {

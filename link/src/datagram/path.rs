@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use melwire_codec::Band;
 
 use super::address::Address;
-use super::arrivals::{Arrivals, REPORT_EVERY};
+use super::arrivals::Arrivals;
 use super::control::Controller;
 use super::dispersion::Dispersion;
 use super::speech::SpeechSender;
@@ -25,8 +25,6 @@ const ID_EVERY: Duration = Duration::from_secs(1);
 const PIGGYBACK_WAIT: Duration = Duration::from_millis(700);
 /// A talker who has been silent this long is listening, and not just drawing breath.
 const PAUSE: Duration = Duration::from_secs(3);
-/// So many datagrams without a report mean that several have been missed.
-const MANY_UNREPORTED: usize = 4 * REPORT_EVERY as usize;
 
 /// Which end of the path this is.
 #[derive(Clone, Copy)]
@@ -353,7 +351,7 @@ impl Path {
             *id
         });
         let (bytes, counter) = self.sealer.seal(payload, id, self.control.expected());
-        let wait = match asks || self.control.unreported() >= MANY_UNREPORTED {
+        let wait = match asks || self.control.has_missed_reports() {
             true => PIGGYBACK_WAIT,
             false => HEARTBEAT + PIGGYBACK_WAIT,
         };

@@ -157,10 +157,29 @@ fn shapers_short_queues_and_policers_are_found_out() {
         world.run(25);
         let outcome = observe(&mut world, 40);
         assert!(
-            outcome.concealed_percent < 5.0 && outcome.delay_ms < 900,
+            outcome.concealed_percent < 3.0 && outcome.delay_ms < 600,
             "{outcome:?}"
         );
-        assert!(outcome.codec_bps >= 1000, "{outcome:?}");
+        assert!(outcome.codec_bps >= 900, "{outcome:?}");
+    }
+}
+
+#[test]
+fn a_shapers_burst_breaks_little_but_the_first_seconds() {
+    for (bits_per_second, first_s, later_percent) in [(9600.0, 1.5, 1.5), (3000.0, 6.0, 2.5)] {
+        let shape = Shape {
+            framing_bytes: 14,
+            queue_ms: 10_000,
+            ..Shape::limited(bits_per_second, 1600.0)
+        };
+        let mut world = World::with_datagrams([Settings::default(), Settings::default()], shape);
+        world.run(10);
+        for end in &world.ends {
+            let concealed_s = end.session.stats().frames_concealed as f64 * 0.04;
+            assert!(concealed_s < first_s, "{concealed_s} s at {shape:?}");
+        }
+        let outcome = observe(&mut world, 50);
+        assert!(outcome.concealed_percent < later_percent, "{outcome:?}");
     }
 }
 
@@ -170,7 +189,7 @@ fn a_link_that_slows_is_followed_down_and_up_again() {
         [Settings::default(), Settings::default()],
         link(1e6, 50, 0.0),
     );
-    world.run(5);
+    world.run(16);
     world.ends[GUEST].shape.bits_per_second = 2400.0;
     world.run(20);
     let slow = observe(&mut world, 10);
@@ -216,13 +235,7 @@ fn one_talker_costs_at_most_14_bytes_a_datagram() {
             ..Settings::default()
         };
         let mut world = World::with_datagrams([fixed.clone(), fixed], Shape::LOOPBACK);
-        let note: Vec<f32> = (0..23 * SECOND)
-            .map(|n| (n as f32 * 0.1).sin() * 0.05)
-            .collect();
-        world
-            .ends
-            .iter_mut()
-            .for_each(|end| end.says = note.clone());
+        world.hold_notes(23);
         world.run(3);
         let counts = |world: &mut World| {
             let up = world.downlink(GUEST).datagram_figures().received;

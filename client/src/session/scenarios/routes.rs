@@ -1,19 +1,12 @@
 //! Outages, blocked UDP and changes of address.
 
 use super::wire::Shape;
-use super::world::{GUEST, HOST, SECOND, World};
+use super::world::{GUEST, HOST, World};
 use crate::{Error, Event, Settings, Transport};
 
 fn call(shape: Shape) -> World {
     let mut world = World::with_datagrams([Settings::default(), Settings::default()], shape);
-    // A held note is sent without a pause, so that every frame can be counted.
-    let note: Vec<f32> = (0..170 * SECOND)
-        .map(|n| (n as f32 * 0.1).sin() * 0.05)
-        .collect();
-    world
-        .ends
-        .iter_mut()
-        .for_each(|end| end.says = note.clone());
+    world.hold_notes(170);
     world
 }
 

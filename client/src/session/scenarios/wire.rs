@@ -14,6 +14,8 @@ pub const DATAGRAM_BYTES: usize = 28;
 pub struct Shape {
     pub bits_per_second: f64,
     pub burst_bytes: f64,
+    /// What the bottleneck counts on a datagram besides, such as Ethernet's header.
+    pub framing_bytes: usize,
     /// A datagram that would wait longer is dropped.
     pub queue_ms: u64,
     pub delay_ms: u64,
@@ -39,6 +41,7 @@ impl Shape {
         Self {
             bits_per_second,
             burst_bytes,
+            framing_bytes: 0,
             queue_ms: 3000,
             delay_ms: 0,
             jitter_ms: 0,
@@ -115,6 +118,7 @@ impl<T: prost::Message> Wire<T> {
     ) {
         let (bytes, refilled_ms) = (datagram.len() + DATAGRAM_BYTES, self.refilled_ms);
         self.bytes += bytes;
+        let bytes = bytes + shape.framing_bytes;
         let passed_ms = self.occupy(bytes, shape, now_ms);
         let waited_ms =
             passed_ms as f64 - now_ms as f64 - 8000.0 * bytes as f64 / shape.bits_per_second;

@@ -113,6 +113,14 @@ impl World {
         world
     }
 
+    /// Each holds a note, which is sent without a pause, so that every frame can be counted.
+    pub fn hold_notes(&mut self, seconds: usize) {
+        let note = (0..seconds * SECOND).map(|n| (n as f32 * 0.1).sin() * 0.05);
+        for end in &mut self.ends {
+            end.says = note.clone().collect();
+        }
+    }
+
     fn now(&self) -> Instant {
         self.epoch + Duration::from_millis(self.now_ms)
     }

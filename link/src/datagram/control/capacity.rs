@@ -2,7 +2,7 @@
 //!
 //! A shaper lets a burst through faster than its rate, and so deceives every probe. On a link that
 //! has been congested, the capacity therefore rises only by steps, and after a hold that lengthens
-//! each time that a rise ends in congestion.
+//! each time that a rise ends in congestion, until a probe shows the link as slow as it is.
 
 use std::time::{Duration, Instant};
 
@@ -18,6 +18,8 @@ const STEP: f64 = 1.3;
 const HOLD: (Duration, f64, Duration) = (Duration::from_secs(6), 2.5, Duration::from_secs(120));
 /// A step lasts this long. After a rise that failed it lasts a whole hold, in which a shaper's burst is used up.
 const DWELL: Duration = Duration::from_secs(2);
+/// A first measure was a shaper's burst if within this time the link is full at less than this share of it.
+const REFUTED: (Duration, f64) = (Duration::from_secs(15), 0.5);
 /// Congestion is forgotten after this long.
 const MEMORY: Duration = Duration::from_secs(300);
 
@@ -39,6 +41,7 @@ pub(super) struct Capacity {
     /// What it was before the present spell of congestion.
     before_bps: f64,
     guess_bps: Option<f64>,
+    first_measured: Option<Instant>,
 }
 
 impl Capacity {
@@ -71,6 +74,15 @@ impl Capacity {
     pub fn probed(&mut self, bps: f64, now: Instant) {
         let present = self.measured_bps.get_or_insert(bps).max(LEAST_BPS);
         let hoped = self.hoped_bps.take();
+        self.first_measured.get_or_insert(now);
+        // No burst deceived this probe.
+        if let Some(last) = self
+            .congestion
+            .as_mut()
+            .filter(|_| bps < present / REFUTED.1)
+        {
+            last.hold = HOLD.0;
+        }
         if bps < present * WORTH_RAISING || self.is_held(now) {
             return;
         }
@@ -92,10 +104,13 @@ impl Capacity {
         if !self.is_held(now) {
             self.before_bps = self.bps();
         }
+        let is_new = self.first_measured.is_some_and(|at| now - at < REFUTED.0);
+        let is_refuted = is_new && bps < self.bps() * REFUTED.1;
         self.measured_bps = Some(bps.min(self.bps() / WORTH_RAISING));
         let hold = match self.congestion.filter(|last| now - last.at < MEMORY) {
             Some(last) if last.has_risen => last.hold.mul_f64(HOLD.1).min(HOLD.2),
             Some(last) => last.hold,
+            None if is_refuted => HOLD.0.mul_f64(HOLD.1),
             None => HOLD.0,
         };
         self.hoped_bps = None;
@@ -128,9 +143,25 @@ mod tests {
     }
 
     #[test]
+    fn a_refuted_first_measure_makes_steps_long_until_a_probe_is_not_deceived() {
+        for (probed_bps, dwell_s) in [(1e6, 15), (2400.0, 2)] {
+            let (mut capacity, start) = (Capacity::default(), Instant::now());
+            let at = |s| start + Duration::from_secs(s);
+            capacity.probed(1e6, start);
+            capacity.congested(2400.0, at(2));
+            assert!(capacity.is_held(at(16)));
+            for bps in [probed_bps, 1e6, 1e6] {
+                capacity.probed(bps, at(17));
+            }
+            assert!(capacity.is_held(at(16 + dwell_s)) && !capacity.is_held(at(17 + dwell_s)));
+        }
+    }
+
+    #[test]
     fn each_rise_that_ends_in_congestion_lengthens_the_hold() {
         let (mut capacity, mut now) = (Capacity::default(), Instant::now());
         capacity.probed(1e6, now);
+        now += REFUTED.0;
         for hold_s in [6, 15, 38, 94, 120, 120] {
             capacity.congested(2400.0, now);
             let start = now;

@@ -144,6 +144,13 @@ impl History {
         self.unreported.len()
     }
 
+    /// How many unreported datagrams left at least `age` before the last one.
+    pub fn unreported_for(&self, age: Duration) -> usize {
+        let last = self.unreported.back().map(|sent| sent.at);
+        self.unreported
+            .partition_point(|sent| Some(sent.at + age) <= last)
+    }
+
     pub fn report_by(&self) -> Option<Instant> {
         self.report_by
     }

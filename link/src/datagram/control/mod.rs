@@ -17,6 +17,7 @@ use self::plan::Conditions;
 pub(crate) use self::plan::{Demand, Plan};
 use self::probing::{Chance, Probing};
 use self::queue::QueueMonitor;
+use super::arrivals::REPORT_EVERY;
 use super::wire::Report;
 use crate::pace::Pacing;
 
@@ -24,6 +25,10 @@ use crate::pace::Pacing;
 const TARGET_LOAD: f64 = 0.9;
 /// What is sent into a path that has stopped reporting: a circuit breaker.
 const THROTTLED_BPS: f64 = 2400.0;
+/// So many reports may be missing before that: on a clean link, and on one that loses datagrams.
+const MISSING_REPORTS: (usize, usize) = (3, 8);
+/// So many datagrams without a report mean that several have been missed.
+const MANY_UNREPORTED: usize = 4 * REPORT_EVERY as usize;
 /// Speech may join a queue this long, and wait as long again for its turn.
 const TOLERATED_QUEUE: Duration = Duration::from_millis(200);
 /// Sending stops for no longer than this to let a queue drain.
@@ -93,6 +98,23 @@ impl Controller {
         let bytes = self.wire_bytes(length);
         self.history.note(counter, bytes, report_by, now);
         self.clear = self.clear.max(now) + self.time_for(bytes as u64);
+        if self.is_beyond_window() {
+            self.throttle();
+        }
+    }
+
+    /// The congestion window. When both directions are overloaded, the reports that would tell so
+    /// wait in a queue themselves.
+    fn is_beyond_window(&self) -> bool {
+        let Some(min_rtt) = self.history.min_rtt() else {
+            return false;
+        };
+        let reports = match self.conditions.loss.share > 0.0 {
+            false => MISSING_REPORTS.0,
+            true => MISSING_REPORTS.1,
+        };
+        let in_flight = min_rtt + self.queue.usual_spread() * 2;
+        self.history.unreported_for(in_flight) > reports * REPORT_EVERY as usize
     }
 
     /// Takes a report, and tells whether it shows that a further datagram has arrived.
@@ -108,7 +130,7 @@ impl Controller {
         );
         let last = self.last_sample.replace(sample).unwrap_or(sample);
         self.was_early |= reading.is_early && self.capacity.is_measured();
-        self.is_throttled = false;
+        self.is_throttled &= self.is_beyond_window();
         if last.sent < self.settled {
             self.queue.restart();
         } else {
@@ -305,9 +327,9 @@ impl Controller {
         self.history.expected()
     }
 
-    /// How many datagrams were sent after the last that was reported.
-    pub fn unreported(&self) -> usize {
-        self.history.unreported()
+    /// Whether so much has gone unreported that the next report is due at once.
+    pub fn has_missed_reports(&self) -> bool {
+        self.is_throttled || self.history.unreported() >= MANY_UNREPORTED
     }
 
     /// When a report will be overdue, if one is awaited.
