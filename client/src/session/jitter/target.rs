@@ -2,10 +2,10 @@
 
 use std::collections::VecDeque;
 
-use melwire_codec::Frame;
 use melwire_link::Packet;
 
-const FRAME_MS: i64 = Frame::DURATION.as_millis() as i64;
+use super::FRAME_MS;
+
 /// Lateness is remembered for eight seconds of speech, and not for ever through a pause.
 const MEMORY_FRAMES: u64 = 200;
 const MEMORY_MS: i64 = 30_000;
@@ -33,14 +33,25 @@ pub(super) struct Target {
     frames_seen: u64,
     /// While draining, the quickest transit so far and when it was seen.
     draining: Option<(i64, i64)>,
-    /// The last stall: its worst transit, the quickest since, and when it ended.
-    stall: Option<(i64, i64, i64)>,
-    /// How far transits are known to range without any stall, and when that was last seen.
-    uneven: Option<(i64, i64)>,
+    stall: Option<Stall>,
+    uneven: Option<Unevenness>,
     /// When the last outage ended.
     resumed_ms: Option<i64>,
     /// How much later than a frame its last copy comes.
     hold_ms: i64,
+}
+
+/// The transits in the last stall and after it.
+struct Stall {
+    worst_ms: i64,
+    quickest_ms: i64,
+    ended_ms: i64,
+}
+
+/// How far transits are known to range without any stall, and when that was last seen.
+struct Unevenness {
+    range_ms: i64,
+    seen_ms: i64,
 }
 
 struct Arrival {
@@ -97,28 +108,32 @@ impl Target {
 
     fn follows_stall(&mut self, transit_ms: i64, at_ms: i64) -> bool {
         self.stall
-            .take_if(|(.., ended_ms)| at_ms - *ended_ms > UNEVEN_MS.0);
-        let is_back = |(worst, ..): &mut (i64, i64, i64)| transit_ms > *worst - STALL_MS / 2;
-        if let Some((worst, quickest, _)) = self.stall.take_if(is_back) {
-            (self.uneven, self.draining) = (Some((worst - quickest, at_ms)), None);
+            .take_if(|stall| at_ms - stall.ended_ms > UNEVEN_MS.0);
+        let is_back = |stall: &mut Stall| transit_ms > stall.worst_ms - STALL_MS / 2;
+        if let Some(stall) = self.stall.take_if(is_back) {
+            self.uneven = Some(Unevenness {
+                range_ms: stall.worst_ms - stall.quickest_ms,
+                seen_ms: at_ms,
+            });
+            self.draining = None;
         }
         self.uneven
-            .take_if(|(_, seen_ms)| at_ms - *seen_ms > UNEVEN_MS.1);
-        let worst = self.worst_ms().unwrap_or(transit_ms);
-        if worst <= transit_ms + STALL_MS {
+            .take_if(|uneven| at_ms - uneven.seen_ms > UNEVEN_MS.1);
+        let worst_ms = self.worst_ms().unwrap_or(transit_ms);
+        if worst_ms <= transit_ms + STALL_MS {
             return false;
         }
-        if let Some((range, seen_ms)) = &mut self.uneven
-            && worst <= transit_ms + STALL_MS + *range
+        if let Some(uneven) = &mut self.uneven
+            && worst_ms <= transit_ms + STALL_MS + uneven.range_ms
         {
-            *seen_ms = at_ms;
+            uneven.seen_ms = at_ms;
             return false;
         }
-        self.stall = Some((
-            self.stall.map_or(worst, |(first, ..)| first),
-            transit_ms,
-            at_ms,
-        ));
+        self.stall = Some(Stall {
+            worst_ms: self.stall.as_ref().map_or(worst_ms, |stall| stall.worst_ms),
+            quickest_ms: transit_ms,
+            ended_ms: at_ms,
+        });
         true
     }
 
