@@ -32,6 +32,14 @@ fn output_of(command: &mut Command) -> Vec<u8> {
     output.stdout
 }
 
+/// Decodes a golden file to floats on standard output.
+fn decoding(name: &str) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_melwire"));
+    command.args(["decode", &golden(name, "mw"), "-"]);
+    command.args(["--raw", "--format", "f32le"]);
+    command
+}
+
 fn floats(bytes: &[u8]) -> Vec<f32> {
     let floats = bytes.as_chunks().0.iter();
     floats.map(|bytes| f32::from_le_bytes(*bytes)).collect()
@@ -72,18 +80,7 @@ fn the_reference_decoder_plays_the_golden_files_as_it_always_has() {
 #[test]
 fn the_default_is_the_enhanced_decoder_with_the_same_length_and_level() {
     for (name, _) in GOLDEN {
-        let decode = |options: &[&str]| {
-            let mut command = Command::new(env!("CARGO_BIN_EXE_melwire"));
-            command.args([
-                "decode",
-                &golden(name, "mw"),
-                "-",
-                "--raw",
-                "--format",
-                "f32le",
-            ]);
-            floats(&output_of(command.args(options)))
-        };
+        let decode = |options: &[&str]| floats(&output_of(decoding(name).args(options)));
         let (usual, reference) = (decode(&[]), decode(&["--decoder", "reference"]));
         assert!(
             usual == decode(&["--decoder", "enhanced"]) && usual != reference,
@@ -99,15 +96,7 @@ fn the_default_is_the_enhanced_decoder_with_the_same_length_and_level() {
 #[test]
 fn the_instruction_set_can_be_capped_and_a_wrong_name_is_refused() {
     let (name, rate_hz) = GOLDEN[0];
-    let mut command = Command::new(env!("CARGO_BIN_EXE_melwire"));
-    command.args([
-        "decode",
-        &golden(name, "mw"),
-        "-",
-        "--raw",
-        "--format",
-        "f32le",
-    ]);
+    let mut command = decoding(name);
     command.args(["--decoder", "reference"]);
     let sound = floats(&output_of(command.env("MELWIRE_SIMD", "baseline")));
     assert_is_golden(name, rate_hz, &sound);

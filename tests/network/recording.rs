@@ -5,11 +5,11 @@ use std::process::Command;
 
 use melwire_client::{Adjustment, Call, Input, Output, Recording, Settings};
 
+use crate::support::Folder;
 use crate::support::caller::{Caller, WAV_HEADER_BYTES, looped, wait_to_find};
-use crate::support::process::{Process, assert_fails, melwire, melwire_under, output_of};
+use crate::support::process::{Process, assert_fails, melwire, output_of};
 use crate::support::server::Server;
 use crate::support::speech::{self, RATE_HZ, SAME, SECOND};
-use crate::support::{Folder, eventually};
 
 /// One channel of a WAV file's bytes, or nothing if there are none yet.
 fn channel(wav: &[u8], index: usize, channels: usize) -> Vec<f32> {
@@ -145,6 +145,8 @@ fn a_call_that_cannot_start_harms_no_file() {
 #[cfg(unix)]
 #[test]
 fn a_full_disk_keeps_what_was_recorded_and_does_not_end_the_call() {
+    use crate::support::{eventually, process::melwire_under};
+
     let (server, folder) = (Server::start(&[]), Folder::new());
     let path = folder.file("call.wav");
     // Files of 64 blocks at most, and an error in place of the signal.

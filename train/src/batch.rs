@@ -11,7 +11,7 @@ use crate::corpus::{Corpus, Hop, SEQUENCE_FRAMES};
 use crate::hearing::Spectrum;
 
 /// Stretches in a batch, for which the gradient costs about twice what the optimiser does.
-pub const BATCH_SEQUENCES: usize = 16;
+const BATCH_SEQUENCES: usize = 16;
 /// Values for a frame's hops, into the encoding network and out of the decoding one.
 pub const FRAME_VALUES: usize = HOPS_PER_FRAME * HOP_VALUES;
 /// Hops in one stretch.
@@ -106,6 +106,16 @@ impl<'a> Sequence<'a> {
             .sum::<usize>()
             .div_ceil(SEQUENCE_FRAMES)
     }
+}
+
+pub fn draw_batch<'a>(
+    band: Band,
+    corpus: &'a Corpus,
+    traffic: &Traffic,
+    rng: &mut Rng,
+) -> Vec<Sequence<'a>> {
+    let draw = |_| Sequence::draw(band, corpus, traffic, rng);
+    (0..BATCH_SEQUENCES).map(draw).collect()
 }
 
 /// A frame length. Short frames are drawn most, since each of their bytes matters more, and the

@@ -8,7 +8,7 @@ use melwire_codec::Band;
 use melwire_codec::blocks::layout::{HOP_VALUES, VOICING_AT, VOICING_GAIN};
 use melwire_codec::blocks::{self, Model, VOICING_BANDS};
 
-use crate::batch::{BATCH_SEQUENCES, Sequence, Traffic, encoder_inputs};
+use crate::batch::{Sequence, Traffic, draw_batch, encoder_inputs};
 use crate::coding::{Tables, decoder_inputs};
 use crate::corpus::Corpus;
 use crate::loss::Loss;
@@ -60,9 +60,7 @@ impl<'a> Enhancer<'a> {
 
     /// Trains on a new batch, and returns its loss per hop.
     pub fn step(&mut self, step: u32, steps: u32) -> f32 {
-        let batch: Vec<Sequence> = (0..BATCH_SEQUENCES)
-            .map(|_| Sequence::draw(self.band, self.corpus, &TRAFFIC, &mut self.rng))
-            .collect();
+        let batch = draw_batch(self.band, self.corpus, &TRAFFIC, &mut self.rng);
         self.learn(&batch, step, steps)
     }
 

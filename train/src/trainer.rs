@@ -6,7 +6,7 @@ use melwire_codec::blocks::layout::{self, DECODER_INPUTS, LATENT, SHAPE};
 use melwire_codec::blocks::{Analyzer, Level, Matrix, Model};
 use ndarray::Array2;
 
-use crate::batch::{BATCH_SEQUENCES, FRAME_VALUES, Sequence, Traffic, encoder_inputs};
+use crate::batch::{FRAME_VALUES, Sequence, Traffic, draw_batch, encoder_inputs};
 use crate::codebooks::Codebooks;
 use crate::coding::decoder_inputs;
 use crate::corpus::{Corpus, SEQUENCE_FRAMES};
@@ -54,9 +54,7 @@ impl<'a> Trainer<'a> {
 
     /// Trains on a new batch, and returns its loss per hop.
     pub fn step(&mut self, step: u32, steps: u32) -> f32 {
-        let batch: Vec<Sequence> = (0..BATCH_SEQUENCES)
-            .map(|_| Sequence::draw(self.band, self.corpus, &TRAFFIC, &mut self.rng))
-            .collect();
+        let batch = draw_batch(self.band, self.corpus, &TRAFFIC, &mut self.rng);
         self.learn(&batch, step, steps)
     }
 
