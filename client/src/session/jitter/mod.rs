@@ -208,7 +208,7 @@ impl JitterBuffer {
     ///
     /// A change of pace is heard in a word and not between words, so a small one waits for a quiet frame.
     fn length_ms(&mut self, late_ms: i64, is_quiet: bool, now_ms: i64) -> i64 {
-        let due_ms = |number| number * FRAME_MS + self.target.latest_ms();
+        let due_ms = |number| number * FRAME_MS + self.target.latest_ms() + ON_TIME_MS;
         let next_is_overdue = self.expected().is_some_and(|next| now_ms > due_ms(next));
         self.off_time_frames = if late_ms.abs() > ON_TIME_MS {
             self.off_time_frames + 1

@@ -15,8 +15,12 @@ const STALL_MS: i64 = 500;
 const DRAINING_JITTER_MS: i64 = 40;
 /// The backlog has come once no packet has been quicker than the rest for this long.
 const DRAINED_AFTER_MS: i64 = 1000;
-/// On top of the worst transit seen.
+/// On top of the usual transits.
 const MARGIN_MS: i64 = 40;
+/// On top of the worst one. A rare late packet so uses the margin up, and speech keeps its pace.
+const LEAST_MARGIN_MS: i64 = 10;
+/// The latest one in so many packets is rare.
+const RARE_ONE_IN: usize = 25;
 /// If packets are as late again within this time, it was no stall: the link is uneven. That is
 /// remembered for the second figure.
 const UNEVEN_MS: (i64, i64) = (3000, 60_000);
@@ -39,6 +43,8 @@ pub(super) struct Target {
     resumed_ms: Option<i64>,
     /// How much later than a frame its last copy comes.
     hold_ms: i64,
+    /// The slowest recent transit that was not rare.
+    usual_ms: i64,
 }
 
 /// The transits in the last stall and after it.
@@ -104,6 +110,9 @@ impl Target {
             frames_before,
             margin_ms: packet.stream_margin_ms() as i64,
         });
+        let mut transits: Vec<i64> = self.recent.iter().map(|old| old.transit_ms).collect();
+        let rank = transits.len() - 1 - transits.len() / RARE_ONE_IN;
+        self.usual_ms = *transits.select_nth_unstable(rank).1;
     }
 
     fn follows_stall(&mut self, transit_ms: i64, at_ms: i64) -> bool {
@@ -181,11 +190,11 @@ impl Target {
         let sum: i64 = self.recent.iter().map(guarded).sum();
         let mean_ms = sum / self.recent.len().max(1) as i64;
         // A hold is margin enough for all but the copies.
-        self.latest_ms().max(mean_ms)
-            + if self.hold_ms > 0 {
-                MARGIN_MS / 4
-            } else {
-                MARGIN_MS
-            }
+        let margin_ms = match self.hold_ms {
+            0 => MARGIN_MS,
+            _ => LEAST_MARGIN_MS,
+        };
+        let usual_ms = mean_ms.max(self.usual_ms + self.hold_ms);
+        (usual_ms + margin_ms).max(self.worst_ms().unwrap_or(0) + LEAST_MARGIN_MS)
     }
 }

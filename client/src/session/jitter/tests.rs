@@ -63,6 +63,18 @@ fn a_lost_frame_is_concealed_once_and_delays_nothing() {
 }
 
 #[test]
+fn a_rare_packet_that_is_late_within_the_margin_changes_no_pace() {
+    for transit_ms in 0..10 {
+        let [even, uneven] = [0, 30].map(|late_ms| {
+            let late_ms = |n| if n % 300 == 151 { late_ms } else { 0 };
+            play(1000, 1, |n| Some(spoken_ms(n) + transit_ms + late_ms(n))).0
+        });
+        assert_eq!(even.len(), 1000);
+        assert!(even == uneven, "{transit_ms} ms");
+    }
+}
+
+#[test]
 fn the_backlog_of_a_stall_is_dropped_even_if_the_sender_kept_it_all() {
     let stalled = |ms| if (4000..9000).contains(&ms) { 9000 } else { ms };
     let (played, counts) = play(500, 1, |number| Some(stalled(spoken_ms(number))));
