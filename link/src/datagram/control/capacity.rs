@@ -16,10 +16,16 @@ const WORTH_RAISING: f64 = 1.12;
 const STEP: f64 = 1.3;
 /// The first hold, the factor by which it grows, and the longest.
 const HOLD: (Duration, f64, Duration) = (Duration::from_secs(6), 2.5, Duration::from_secs(120));
+/// The first hold on a link that is taken for a shaper.
+const SHAPED_HOLD: Duration = Duration::from_secs(15);
 /// A step lasts this long. After a rise that failed it lasts a whole hold, in which a shaper's burst is used up.
 const DWELL: Duration = Duration::from_secs(2);
 /// A first measure was a shaper's burst if within this time the link is full at less than this share of it.
 const REFUTED: (Duration, f64) = (Duration::from_secs(15), 0.5);
+/// A round trip so many times the least, and this much more, has met a queue and not jitter.
+const QUEUED_TRIP: (u32, Duration) = (4, Duration::from_millis(500));
+/// After a first measure that was taken in a queue, a probe of so many times as much met a shaper's burst.
+const BURST: f64 = 4.0;
 /// Congestion is forgotten after this long.
 const MEMORY: Duration = Duration::from_secs(300);
 
@@ -32,6 +38,17 @@ struct Congestion {
     has_risen: bool,
 }
 
+impl Congestion {
+    fn new(hold: Duration, now: Instant) -> Self {
+        Self {
+            at: now,
+            hold,
+            held_until: now + hold,
+            has_risen: false,
+        }
+    }
+}
+
 #[derive(Debug, Default)]
 pub(super) struct Capacity {
     measured_bps: Option<f64>,
@@ -42,6 +59,10 @@ pub(super) struct Capacity {
     before_bps: f64,
     guess_bps: Option<f64>,
     first_measured: Option<Instant>,
+    /// The longest round trip while the first measure was new.
+    first_rtt: Duration,
+    /// That met a queue, and no probe has met a burst since.
+    began_full: bool,
 }
 
 impl Capacity {
@@ -70,11 +91,30 @@ impl Capacity {
         self.guess_bps = Some(bps.min(MOST_GUESSED_BPS));
     }
 
+    /// Takes the round trip and the least one so far. The handshake may have used up a shaper's
+    /// burst: the first measure is then right, and the probes are deceived once the queue has drained.
+    pub fn note_rtt(&mut self, rtt: Duration, least: Duration, now: Instant) {
+        if self.is_new(now) {
+            self.first_rtt = self.first_rtt.max(rtt);
+        }
+        if self.first_rtt > least * QUEUED_TRIP.0 + QUEUED_TRIP.1 {
+            (self.first_rtt, self.began_full) = (Duration::ZERO, true);
+        }
+    }
+
+    fn is_new(&self, now: Instant) -> bool {
+        self.first_measured.is_some_and(|at| now - at < REFUTED.0)
+    }
+
     /// Takes the rate that probes met.
     pub fn probed(&mut self, bps: f64, now: Instant) {
         let present = self.measured_bps.get_or_insert(bps).max(LEAST_BPS);
         let hoped = self.hoped_bps.take();
         self.first_measured.get_or_insert(now);
+        if bps > present * BURST && std::mem::take(&mut self.began_full) {
+            self.congestion
+                .get_or_insert(Congestion::new(SHAPED_HOLD, now));
+        }
         // No burst deceived this probe.
         if let Some(last) = self
             .congestion
@@ -104,25 +144,24 @@ impl Capacity {
         if !self.is_held(now) {
             self.before_bps = self.bps();
         }
-        let is_new = self.first_measured.is_some_and(|at| now - at < REFUTED.0);
-        let is_refuted = is_new && bps < self.bps() * REFUTED.1;
+        let is_refuted = self.is_new(now) && bps < self.bps() * REFUTED.1;
         self.measured_bps = Some(bps.min(self.bps() / WORTH_RAISING));
         let hold = match self.congestion.filter(|last| now - last.at < MEMORY) {
             Some(last) if last.has_risen => last.hold.mul_f64(HOLD.1).min(HOLD.2),
             Some(last) => last.hold,
-            None if is_refuted => HOLD.0.mul_f64(HOLD.1),
+            None if is_refuted => SHAPED_HOLD,
             None => HOLD.0,
         };
         self.hoped_bps = None;
-        self.congestion = Some(Congestion {
-            at: now,
-            hold,
-            held_until: now + hold,
-            has_risen: false,
-        });
+        self.congestion = Some(Congestion::new(hold, now));
     }
 
-    /// The last congestion was none after all.
+    /// A queue has shown the last congestion, so [`Capacity::restore`] goes back no further.
+    pub fn confirm(&mut self) {
+        self.before_bps = self.bps();
+    }
+
+    /// The loss that was taken for congestion was none after all.
     pub fn restore(&mut self) {
         self.measured_bps = Some(self.bps().max(self.before_bps));
     }
@@ -155,6 +194,34 @@ mod tests {
             }
             assert!(capacity.is_held(at(16 + dwell_s)) && !capacity.is_held(at(17 + dwell_s)));
         }
+    }
+
+    #[test]
+    fn a_first_measure_that_was_taken_in_a_queue_is_not_given_up_for_a_burst() {
+        let cases = [(3000, 1e6, 4800.0), (3000, 9600.0, 9600.0), (400, 1e6, 1e6)];
+        for (first_rtt_ms, probed_bps, expected_bps) in cases {
+            let (mut capacity, start) = (Capacity::default(), Instant::now());
+            let later = start + Duration::from_secs(20);
+            capacity.probed(4800.0, start);
+            for (rtt_ms, now) in [(first_rtt_ms, start), (10, later)] {
+                let rtt = Duration::from_millis(rtt_ms);
+                capacity.note_rtt(rtt, rtt, now);
+            }
+            capacity.probed(probed_bps, later);
+            capacity.probed(probed_bps, later);
+            assert_eq!(capacity.bps(), expected_bps);
+        }
+    }
+
+    #[test]
+    fn loss_that_was_no_congestion_does_not_undo_what_a_queue_has_shown() {
+        let (mut capacity, now) = (Capacity::default(), Instant::now());
+        capacity.probed(1e6, now);
+        capacity.congested(3000.0, now);
+        capacity.confirm();
+        capacity.congested(2000.0, now + Duration::from_secs(1));
+        capacity.restore();
+        assert_eq!(capacity.bps(), 3000.0);
     }
 
     #[test]

@@ -122,6 +122,9 @@ impl Controller {
         let Some(sample) = self.history.take_report(report, now) else {
             return false;
         };
+        if let Some((rtt, least)) = self.rtt().zip(self.history.min_rtt()) {
+            self.capacity.note_rtt(rtt, least, now);
+        }
         let reading = self.queue.read(
             sample,
             self.capacity.bps(),
@@ -149,6 +152,9 @@ impl Controller {
             };
             if let Some(bps) = full_bps.filter(|_| self.capacity.is_measured()) {
                 self.capacity.congested(bps, now);
+                if reading.overloaded_bps.is_some() {
+                    self.capacity.confirm();
+                }
                 self.loss.restart();
                 self.drain(sample.sent + reading.queued, sample.total_bytes, now);
             }
