@@ -6,6 +6,7 @@ import contextlib
 import json
 import statistics
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -118,20 +119,15 @@ def score(record: Record, said: list[Sound], settling_s: int) -> tuple[float, fl
     return statistics.mean(scores), statistics.median(delays_ms or [np.inf])
 
 
-async def call_all(rows: list[Row], seeds: int, jobs: int, said: list[Path]) -> list[list[Record | None]]:
-    places = asyncio.Semaphore(jobs)
+def call_alone(row: Row, seed: int, said: list[Path]) -> Record | None:
+    return asyncio.run(call(row, seed, said))
 
-    async def in_turn(row: Row, seed: int, order: int) -> Record | None:
-        # Starting a process holds up the links of the others for a moment.
-        await asyncio.sleep(order / 4)
-        async with places:
-            return await call(row, seed, said)
 
-    each_row = [
-        asyncio.gather(*(in_turn(row, seed, n * seeds + seed) for seed in range(seeds)))
-        for n, row in enumerate(rows)
-    ]
-    return await asyncio.gather(*each_row)
+def call_all(rows: list[Row], seeds: int, jobs: int, said: list[Path]) -> list[list[Record | None]]:
+    """Each call has a process of its own, since making a link would hold up the packets of the others."""
+    with ProcessPoolExecutor(jobs) as pool:
+        calls = [[pool.submit(call_alone, row, seed, said) for seed in range(seeds)] for row in rows]
+        return [[each.result() for each in seeded] for seeded in calls]
 
 
 def report(row: Row, records: list[Record | None], said: list[Sound]) -> bool:
@@ -166,7 +162,7 @@ def main() -> None:
         for path, speech in zip(paths, said, strict=True):
             sound.write(path, speech, RATE_HZ)
         # Scoring waits for the last call, since it would take the cores from those under way.
-        records = asyncio.run(call_all(rows, args.seeds, args.jobs, paths))
+        records = call_all(rows, args.seeds, args.jobs, paths)
     print("| link | PESQ (goal) | delay, ms (goal) | on the wire, bit/s | joining, s |")
     print("| --- | --- | --- | --- | --- |")
     missed = [row.name for row, each in zip(rows, records, strict=True) if not report(row, each, said)]
