@@ -2,6 +2,8 @@
 //!
 //! Each plan gets a score on the scale of PESQ, less a price for its delay, and the best one wins.
 
+use std::time::Duration;
+
 use melwire_codec::{Bitrate, Frame};
 
 use super::loss::Loss;
@@ -20,6 +22,8 @@ const BASE_DELAY_S: f64 = 0.165;
 const DELAY_PRICE: f64 = 0.45;
 /// Waiting for copies counts for more, since it comes and goes with the estimate of loss.
 const HOLD_WEIGHT: f64 = 1.4;
+/// Concealment bridges a frame but not a syllable, so loss costs this much more for each second of a packet.
+const LONG_GAP_WEIGHT: f64 = 1.5;
 /// Changing the delay stretches or hurries speech, so it must gain this much.
 const CHANGE_PRICE: f64 = 0.07;
 
@@ -71,8 +75,8 @@ fn quality(bitrate: Bitrate) -> f64 {
 }
 
 /// What concealing a share of the speech takes off. The first losses cost most.
-fn concealment_cost(share: f64) -> f64 {
-    1.9 * share / (share + 0.1)
+fn concealment_cost(share: f64, packet: Duration) -> f64 {
+    1.9 * share / (share + 0.1) * (1.0 + LONG_GAP_WEIGHT * packet.as_secs_f64())
 }
 
 fn bitrate(frame_bytes: usize) -> Bitrate {
@@ -170,7 +174,8 @@ impl Conditions {
             (plan.pace.frames as f64 * (1.0 + HOLD_WEIGHT * plan.copies as f64) - 1.0) * FRAME_S;
         let sending_s = 8.0 * self.bytes(plan) / self.capacity_bps;
         let delay_s = BASE_DELAY_S + self.one_way_s + waiting_s + sending_s;
-        fresh - thinning_cost - concealment_cost(concealed) - DELAY_PRICE * (delay_s.ln() + delay_s)
+        let gap_cost = concealment_cost(concealed, plan.pace.length());
+        fresh - thinning_cost - gap_cost - DELAY_PRICE * (delay_s.ln() + delay_s)
     }
 }
 
