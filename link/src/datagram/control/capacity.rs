@@ -24,8 +24,9 @@ const DWELL: Duration = Duration::from_secs(2);
 const REFUTED: (Duration, f64) = (Duration::from_secs(15), 0.5);
 /// A round trip so many times the least, and this much more, has met a queue and not jitter.
 const QUEUED_TRIP: (u32, Duration) = (4, Duration::from_millis(500));
-/// After a first measure that was taken in a queue, a probe of so many times as much met a shaper's burst.
-const BURST: f64 = 4.0;
+/// After a first measure that was taken in a queue, a probe of so many times as much met a shaper's burst,
+/// if it comes within this time. Later, the link has more likely become faster.
+const BURST: (f64, Duration) = (4.0, Duration::from_secs(60));
 /// Congestion is forgotten after this long.
 const MEMORY: Duration = Duration::from_secs(300);
 
@@ -110,8 +111,8 @@ impl Capacity {
     pub fn probed(&mut self, bps: f64, now: Instant) {
         let present = self.measured_bps.get_or_insert(bps).max(LEAST_BPS);
         let hoped = self.hoped_bps.take();
-        self.first_measured.get_or_insert(now);
-        if bps > present * BURST && std::mem::take(&mut self.began_full) {
+        let age = now - *self.first_measured.get_or_insert(now);
+        if bps > present * BURST.0 && age < BURST.1 && std::mem::take(&mut self.began_full) {
             self.congestion
                 .get_or_insert(Congestion::new(SHAPED_HOLD, now));
         }
@@ -198,10 +199,14 @@ mod tests {
 
     #[test]
     fn a_first_measure_that_was_taken_in_a_queue_is_not_given_up_for_a_burst() {
-        let cases = [(3000, 1e6, 4800.0), (3000, 9600.0, 9600.0), (400, 1e6, 1e6)];
-        for (first_rtt_ms, probed_bps, expected_bps) in cases {
+        for (first_rtt_ms, later_s, probed_bps, expected_bps) in [
+            (3000, 20, 1e6, 4800.0),
+            (3000, 20, 9600.0, 9600.0),
+            (3000, 90, 1e6, 1e6),
+            (400, 20, 1e6, 1e6),
+        ] {
             let (mut capacity, start) = (Capacity::default(), Instant::now());
-            let later = start + Duration::from_secs(20);
+            let later = start + Duration::from_secs(later_s);
             capacity.probed(4800.0, start);
             for (rtt_ms, now) in [(first_rtt_ms, start), (10, later)] {
                 let rtt = Duration::from_millis(rtt_ms);
