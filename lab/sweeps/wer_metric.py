@@ -11,7 +11,7 @@ import hashlib
 import sys
 import unicodedata
 
-import jiwer  # type: ignore[import-not-found]
+import jiwer
 import numpy as np
 import soundfile
 import soxr
@@ -33,7 +33,7 @@ def words(text: str) -> list[str]:
 class Recogniser:
     def __init__(self, model: str, language: str | None) -> None:
         # The import takes seconds, which --help and a mistyped option should not wait for.
-        import transformers  # type: ignore[import-not-found]
+        import transformers
 
         transformers.logging.set_verbosity_error()
         self.pipeline = transformers.pipeline("automatic-speech-recognition", model=model)
