@@ -231,6 +231,19 @@ def test_the_version_is_the_commands():
     assert command("--version", b"").split()[1].decode() == melwire.__version__
 
 
+def test_the_protocols_generated_package_is_not_hidden():
+    installed, example = Path(melwire.__file__).parents[1], Path("client.py").resolve()
+    Path("generated/melwire/v1").mkdir(parents=True)
+    Path("generated/melwire/v1/melwire_pb2.py").write_text("NAME = 'generated'")
+    example.write_text(
+        f"import sys; sys.path[:0] = ['generated', {str(installed)!r}]\n"
+        "from melwire.v1 import melwire_pb2\n"
+        "from melwire import encode\n"
+        "print(melwire_pb2.NAME)"
+    )
+    assert subprocess.check_output([sys.executable, example], text=True) == "generated\n"
+
+
 def test_the_python_in_the_documents_runs():
     pages = [(PROJECT / name).read_text() for name in ("README.md", "docs/bindings.md")]
     for page in pages:

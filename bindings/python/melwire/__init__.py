@@ -8,10 +8,15 @@
 Other threads run while a whole recording is encoded, decoded, analysed or synthesised.
 """
 
+import pkgutil
+
 from ._files import decode, encode, thin
 from ._frames import Decoder, Encoder
 from ._native import VERSION as __version__
 from ._parameters import Parameters, analyze, synthesize
+
+# The code that protoc makes for the protocol is `melwire.v1`, which this package must not hide.
+__path__ = pkgutil.extend_path(__path__, __name__)
 
 __all__ = [
     "Decoder",
