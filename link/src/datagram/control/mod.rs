@@ -113,8 +113,12 @@ impl Controller {
             false => MISSING_REPORTS.0,
             true => MISSING_REPORTS.1,
         };
-        let in_flight = min_rtt + self.queue.usual_spread() * 2;
-        self.history.unreported_for(in_flight) > reports * REPORT_EVERY as usize
+        let window = reports * REPORT_EVERY as usize;
+        // This runs for every datagram, and the count alone nearly always settles it.
+        self.history.unreported() > window && {
+            let in_flight = min_rtt + self.queue.usual_spread() * 2;
+            self.history.unreported_for(in_flight) > window
+        }
     }
 
     /// Takes a report, and tells whether it shows that a further datagram has arrived.
