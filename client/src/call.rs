@@ -3,12 +3,13 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use melwire_proto::internal::clock::time_of;
 use melwire_proto::{Invite, Malformed, PacketLength};
 use tokio::sync::{mpsc, watch};
 use tokio::task::{JoinHandle, JoinSet};
 
 use crate::engine::Engine;
-use crate::net::{Connection, Dialler, Traffic};
+use crate::net::{Dialler, NetworkTask, Traffic};
 use crate::session::Session;
 use crate::{Adjustment, Control, Error, Event, Input, Notice, Output, Settings, Stats};
 
@@ -70,8 +71,8 @@ impl Call {
             }
         };
         let joined = Instant::now();
-        let mut session = Session::new(&settings, &place.entry, fastrand::u64(..), joined);
-        session.receive(&place.welcome, joined);
+        let mut session = Session::new(&settings, &place.terms, fastrand::u64(..), time_of(joined));
+        session.receive(&place.welcome, time_of(joined));
 
         let (controls, control_queue) = mpsc::unbounded_channel();
         let (event_queue, events) = mpsc::channel(QUEUE_LENGTH);
@@ -93,7 +94,7 @@ impl Call {
             stats: stats_board,
             traffic,
         };
-        let task = Connection {
+        let task = NetworkTask {
             dialler: Arc::new(dialler),
             commands: command_queue,
             reports: report_queue,

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
+use melwire_link::Time;
 use melwire_link::reconnect::Action;
+use melwire_proto::internal::clock::{self, time_of};
 use tokio::sync::mpsc::error::TryRecvError;
 use tokio::sync::{mpsc, watch};
 
@@ -20,7 +22,7 @@ pub(crate) struct Engine {
     pub joined: Instant,
     pub ends: Option<Instant>,
     pub commands: mpsc::UnboundedSender<Command>,
-    pub reports: mpsc::Receiver<(Report, Instant)>,
+    pub reports: mpsc::Receiver<(Report, Time)>,
     /// Closing it hangs up.
     pub controls: mpsc::UnboundedReceiver<Adjustment>,
     pub events: mpsc::Sender<Notice>,
@@ -68,7 +70,7 @@ impl Engine {
                 }
             }
         };
-        let last = self.session.flush(Instant::now());
+        let last = self.session.flush(clock::now());
         self.send(Command::Send(last));
         self.output.0.finish()?;
         Ok(stats)
@@ -90,7 +92,7 @@ impl Engine {
                 Report::Response(response) => self.session.receive(&response, at),
                 Report::Datagram(bytes) => self.session.receive_datagram(&bytes, at),
                 Report::ProbeAnswered => self.session.probe_answered(at),
-                Report::Joined(entry) => self.session.rejoin(&entry, at),
+                Report::Joined(terms) => self.session.rejoin(&terms, at),
                 Report::Failed(error) => self.session.fail(error, at)?,
             }
         }
@@ -99,13 +101,13 @@ impl Engine {
 
     /// `turn` is when the reports were taken: what came after it is no silence of the server's.
     fn give_commands(&mut self, turn: Instant) -> Result<(), Error> {
-        while let Some(datagram) = self.session.poll_datagram(Instant::now()) {
+        while let Some(datagram) = self.session.poll_datagram(clock::now()) {
             self.send(Command::SendDatagram(datagram));
         }
-        if let Some(request) = self.session.poll(Instant::now()) {
+        if let Some(request) = self.session.poll(clock::now()) {
             self.send(Command::Send(request));
         }
-        match self.session.supervise(turn)? {
+        match self.session.supervise(time_of(turn))? {
             Some(Action::Probe) => self.send(Command::Probe),
             Some(Action::CancelProbe) => self.send(Command::CancelProbe),
             Some(Action::Abandon(_)) => self.send(Command::Abandon),
@@ -131,11 +133,11 @@ impl Engine {
         loop {
             let due = self.output.0.next_due(now, &mut events);
             if let Some(at) = due {
-                self.output.0.write(&self.session.render(at))?;
+                self.output.0.write(&self.session.render(time_of(at)))?;
             }
             match self.input.0.read(now, &mut events) {
                 Some(block) => {
-                    let sent = self.session.capture(&block, Instant::now());
+                    let sent = self.session.capture(&block, clock::now());
                     self.output.0.note_sent(&sent);
                 }
                 None if due.is_none() => break,

@@ -58,10 +58,21 @@ pub struct Notice {
 }
 
 impl Notice {
-    pub(crate) fn about(caller: u32, event: Event) -> Self {
+    pub(crate) fn from_core(event: melwire_call::Event) -> Self {
+        use melwire_call::Event as Core;
+        let (event, caller, has_rejoined) = match event {
+            Core::Arrived {
+                caller,
+                name,
+                has_rejoined,
+            } => (Event::Arrived(name), Some(caller), has_rejoined),
+            Core::Left { caller, name } => (Event::Left(name), Some(caller), false),
+            Core::Warning { caller, text } => (Event::Warning(text), caller, false),
+        };
         Self {
-            caller: Some(caller),
-            ..event.into()
+            event,
+            caller,
+            has_rejoined,
         }
     }
 }

@@ -1,7 +1,6 @@
 //! A Melwire call: capture, encode and send; receive, buffer, decode, mix and play.
 //!
-//! The logic of a call is handed the time and does no I/O. [`Call`] runs it against a server,
-//! with devices or files for sound.
+//! [`Call`] runs the core in `melwire-call` against a server, with devices or files for sound.
 //!
 //! ```no_run
 //! use melwire_client::{Call, Input, Output, Settings};
@@ -20,7 +19,6 @@
 
 mod call;
 mod engine;
-mod entry;
 mod error;
 mod event;
 mod net;
@@ -29,6 +27,9 @@ mod session;
 mod settings;
 mod sound;
 mod stats;
+mod terms;
+
+use melwire_call::{BLOCK_DURATION, BLOCK_SAMPLES, Block};
 
 pub use call::Call;
 pub use error::Error;
@@ -44,14 +45,9 @@ pub use stats::{CallerStats, Stats};
 /// time.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::entry::Entry;
-    pub use crate::net::{Datagrams, Dialler, Joined, Stream, Traffic};
+    pub use crate::net::{DatagramSocket, Dialler, Joined, Stream, Traffic};
+    pub use crate::terms::JoinTerms;
 }
 
 /// The rate of all sound that goes into and comes out of a call, whatever its band.
-pub const SAMPLE_RATE_HZ: u32 = 16_000;
-
-/// Sound moves in blocks of this length, which is what the echo canceller takes.
-const BLOCK_DURATION: std::time::Duration = std::time::Duration::from_millis(10);
-const BLOCK_SAMPLES: usize = 160;
-type Block = [f32; BLOCK_SAMPLES];
+pub const SAMPLE_RATE_HZ: u32 = melwire_call::SAMPLE_RATE_HZ;

@@ -129,5 +129,5 @@ impl From<Control> for Adjustment {
 
 impl Adjustment {
     /// The highest volume of a caller, which is 12 dB up.
-    pub const MAX_VOLUME_PERCENT: u16 = 400;
+    pub const MAX_VOLUME_PERCENT: u16 = melwire_call::MAX_VOLUME_PERCENT;
 }

@@ -101,3 +101,20 @@ pub struct CallerStats {
     /// How loudly they are played here. It starts at 100.
     pub volume_percent: u16,
 }
+
+impl CallerStats {
+    pub(crate) fn from_core(caller: melwire_call::CallerFigures) -> Self {
+        Self {
+            id: caller.id,
+            name: caller.name,
+            sample_rate_hz: caller.sample_rate_hz,
+            speaking: caller.speaking,
+            codec_bps: caller.codec_bps,
+            buffer_ms: caller.buffer_ms,
+            muted: caller.muted,
+            poor_link: caller.poor_link,
+            rejoins: caller.rejoins,
+            volume_percent: caller.volume_percent,
+        }
+    }
+}

@@ -1,6 +1,8 @@
 //! The least recent one-way delay, above which a delay is queueing.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
+
+use crate::time::Time;
 
 /// The least delay is remembered for one to two of these, which lets it follow clock drift.
 const PERIOD: Duration = Duration::from_secs(20);
@@ -9,12 +11,12 @@ const PERIOD: Duration = Duration::from_secs(20);
 #[derive(Debug, Default)]
 pub(crate) struct Floor {
     /// The least in this period and in the last, and when this one began.
-    periods: Option<(u32, u32, Instant)>,
+    periods: Option<(u32, u32, Time)>,
 }
 
 impl Floor {
     /// Takes a delay, and tells how far above the least it lies: below zero if it is the new least.
-    pub fn excess(&mut self, delay_ms: u32, now: Instant) -> i64 {
+    pub fn excess(&mut self, delay_ms: u32, now: Time) -> i64 {
         let (current, previous, began) = self.periods.unwrap_or((delay_ms, delay_ms, now));
         let (least, periods) = match now - began > PERIOD {
             true => (current, (delay_ms, current, now)),

@@ -1,12 +1,12 @@
 //! Drives a link with authentic datagrams of any content, as a peer who holds the keys could.
 
-use std::net::SocketAddr;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use melwire_codec::{Band, Frame};
 
 use crate::datagram::Sealer;
-use crate::{End, Keys, Kind, Link, Pacing, Packet, Terms};
+use crate::time::Time;
+use crate::{Carrier, DatagramSetup, Keys, Kind, Link, Pacing, Packet, Role, Trial};
 
 /// A link that has more than this to send at one moment is spinning.
 const MAX_DATAGRAMS_AT_ONCE: usize = 64;
@@ -22,23 +22,38 @@ pub fn datagrams(script: &[u8]) -> bool {
         up: [2; 16],
         down: [3; 16],
     };
-    let (peer, secret) = (SocketAddr::from(([192, 0, 2, 1], 7878)), [4; 16]);
+    let carrier = |overhead_bytes, loses_packets| Carrier {
+        overhead_bytes,
+        loses_packets,
+    };
     let ends = [
-        (End::Caller(peer), keys.down),
-        (End::Relay { secret, peer }, keys.up),
+        (Role::Caller(()), keys.down),
+        (Role::Relay { secret: [4; 16] }, keys.up),
     ];
     let mut any_taken = false;
-    for (end, peers_key) in ends {
-        let (mut now, mut sealer, mut rest) = (Instant::now(), Sealer::new(&peers_key), script);
-        let mut link = Link::paced(Pacing::starting_at(1), now);
-        let (only, trial) = (false, Duration::from_secs(1));
-        link.open_datagrams(&keys, end, Terms { only, trial }, now);
+    for (role, peers_key) in ends {
+        let (mut now, mut sealer, mut rest) = (Time::ZERO, Sealer::new(&peers_key), script);
+        let mut link = Link::on_stream(carrier(190, false), Pacing::starting_at(1), now);
+        let (keys, carrier) = (keys.clone(), carrier(28, true));
+        let trial = Trial {
+            length: Duration::from_secs(1),
+            may_fall_back: true,
+        };
+        link.try_datagrams(
+            &DatagramSetup {
+                keys,
+                role,
+                carrier,
+            },
+            trial,
+            now,
+        );
         while let [pause, length, tail @ ..] = rest {
             let payload;
             (payload, rest) = tail.split_at(tail.len().min(usize::from(*length)));
             now += Duration::from_millis(10) * u32::from(*pause);
             let (datagram, _) = sealer.seal(payload, None, 0);
-            let packets = link.receive_datagram(&datagram, peer, now);
+            let packets = link.receive_datagram(&datagram, (), now);
             any_taken |= packets.is_some();
             // What comes is sent back, as in the room `echo`.
             let own = Packet::new(0, Frame::new(&[0; 16]), Kind::Speech);

@@ -1,28 +1,32 @@
-//! Watches over the stream while the speech is in datagrams. The stream still tells who comes and
+//! Keeps the stream alive while the speech is in datagrams. The stream still tells who comes and
 //! goes, and routers and proxies forget a connection that is silent.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-/// The stream is asked after this long, in a pause of speech; and after the second figure anyway.
-/// The shipped proxy waits 90 s.
-const SILENCE: (Duration, Duration) = (Duration::from_secs(50), Duration::from_secs(75));
+use crate::time::Time;
+
+/// A stream that has been idle this long is pinged in the next pause of speech.
+const PING_IN_PAUSE_AFTER: Duration = Duration::from_secs(50);
+/// After this long it is pinged even during speech. The shipped proxy waits 90 s.
+const PING_AFTER: Duration = Duration::from_secs(75);
+/// No speech for this long is a pause.
 const PAUSE: Duration = Duration::from_millis(700);
-/// After an outage of a minute, TCP can back off for as long again.
+/// The wait for an answer. After an outage of a minute, TCP can back off for as long again.
 const ANSWER_WITHIN: Duration = Duration::from_secs(150);
-/// After a change of address the connection has most likely gone, and gets this long and four round trips.
+/// The wait, besides four round trips, after a change of address, which TCP seldom survives.
 const ANSWER_AFTER_MOVING: Duration = Duration::from_secs(4);
 
 #[derive(Debug)]
 pub(crate) struct Keepalive {
-    last_used: Instant,
-    /// When the address changed, if the stream has not been asked since.
-    moved: Option<Instant>,
+    last_used: Time,
+    /// When the address changed, if the stream has not been pinged since.
+    moved: Option<Time>,
     /// When the stream counts as broken, unless it answers.
-    broken_at: Option<Instant>,
+    broken_at: Option<Time>,
 }
 
 impl Keepalive {
-    pub fn new(now: Instant) -> Self {
+    pub fn new(now: Time) -> Self {
         Self {
             last_used: now,
             moved: None,
@@ -30,7 +34,7 @@ impl Keepalive {
         }
     }
 
-    pub fn note_moved(&mut self, now: Instant) {
+    pub fn note_moved(&mut self, now: Time) {
         self.moved = Some(now);
     }
 
@@ -38,23 +42,23 @@ impl Keepalive {
         self.broken_at = None;
     }
 
-    pub fn note_sent(&mut self, asks: bool, rtt: Duration, now: Instant) {
+    pub fn note_sent(&mut self, is_ping: bool, rtt: Duration, now: Time) {
         self.last_used = now;
-        if asks {
+        if is_ping {
             let moved = self.moved.take().map(|_| ANSWER_AFTER_MOVING + 4 * rtt);
             let broken_at = now + moved.unwrap_or(ANSWER_WITHIN);
             self.broken_at = Some(self.broken_at.map_or(broken_at, |at| at.min(broken_at)));
         }
     }
 
-    /// When to ask the stream for an answer.
-    pub fn ask_due(&self, last_spoke: Option<Instant>) -> Instant {
-        let (soonest, latest) = (self.last_used + SILENCE.0, self.last_used + SILENCE.1);
-        let pause = last_spoke.map_or(soonest, |at| at + PAUSE);
-        self.moved.unwrap_or(pause.clamp(soonest, latest))
+    /// When to ping the stream.
+    pub fn ping_due(&self, last_spoke: Option<Time>) -> Time {
+        let soonest = self.last_used + PING_IN_PAUSE_AFTER;
+        let pause = last_spoke.map_or(soonest, |at| soonest.max(at + PAUSE));
+        self.moved.unwrap_or(pause.min(self.last_used + PING_AFTER))
     }
 
-    pub fn broken_at(&self) -> Option<Instant> {
+    pub fn broken_at(&self) -> Option<Time> {
         self.broken_at
     }
 }

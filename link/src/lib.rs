@@ -1,15 +1,18 @@
-//! The rules of a call. Everything here is handed the time, is polled for output, and does no I/O.
+//! Carries packets of speech between two ends, as well as the path between them allows.
 //!
-//! A [`Link`] is one end of the path between a caller and the relay. The caller's uplink and the
-//! relay's downlink to each listener follow the same rules, on the stream or in datagrams. A [`room::Room`] joins the relay's
-//! ends, and [`reconnect::Reconnect`] tells a caller when to give up a connection.
+//! A [`Link`] is one end. It batches, thins, repeats and drops speech to suit the path, in encrypted
+//! datagrams on any [`Carrier`], in messages on a reliable stream, or in whichever of the two works.
+//! A [`room::Room`] joins the relay's ends of its callers' links, and [`reconnect::Reconnect`] tells
+//! a caller when to give up a connection.
 //!
-//! Melwire's client and server share this crate. It is no part of the API, and may change in any
-//! release.
-#![doc(hidden)]
+//! Everything here is handed the [`Time`], is polled for output, and does no I/O.
+//!
+//! **This API is unstable:** it may change in any release.
 
+mod carrier;
 mod datagram;
 mod floor;
+#[doc(hidden)]
 pub mod fuzz;
 mod keepalive;
 mod link;
@@ -20,13 +23,16 @@ pub mod reconnect;
 pub mod room;
 mod route;
 mod stream;
+mod time;
 mod token_bucket;
 mod window;
 
-pub use datagram::{Datagram, End, Figures, Keys, connection_id};
+pub use carrier::{Address, Carrier};
+pub use datagram::{Datagram, DatagramFigures, DatagramSetup, Keys, Role, connection_id};
 pub use link::Link;
 pub use pace::{HEARTBEAT, PEER_TIMEOUT, Pace, Pacing};
 pub use packet::{Kind, Message, Packet, Timing};
-pub use route::Terms;
+pub use route::Trial;
+pub use time::Time;
 pub use token_bucket::TokenBucket;
-pub use window::{FrameWindow, Novelty};
+pub use window::{FrameStatus, FrameWindow};

@@ -1,223 +1,227 @@
-//! One end of the path between a caller and the relay: what to send, by which transport, and when.
+//! One end of the path between two peers: what to send, by which transport, and when.
 
-use std::net::SocketAddr;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use melwire_codec::Band;
 
-use crate::datagram::{Datagram, Duty, End, Figures, Keys, Path};
+use crate::carrier::{Address, Carrier};
+use crate::datagram::{Datagram, DatagramFigures, DatagramSetup, Path, Role, SendPolicy};
 use crate::keepalive::Keepalive;
 use crate::outbox::{Outbox, STALE};
 use crate::pace::{HEARTBEAT, PEER_TIMEOUT, Pace, Pacing};
 use crate::packet::{Message, Packet};
 use crate::reconnect::Liveness;
-use crate::route::{Route, Terms};
+use crate::route::{Route, Trial};
 use crate::stream::PacedStream;
+use crate::time::Time;
 
 /// While anyone speaks, messages come closer together than this.
-const BUSY: Duration = Duration::from_millis(1500);
-/// With datagrams, an outage of a minute is sat out.
+const BUSY_GAP: Duration = Duration::from_millis(1500);
+/// A silent peer is dead after this long if it uses datagrams, so a call outlasts a minute's outage.
 const DATAGRAM_TIMEOUT: Duration = Duration::from_secs(75);
-/// Of the speech that waited through a failed trial, older than this would start the call late.
+/// When a trial of datagrams fails, older speech is dropped, since it would start the call late.
 const TRIAL_STALE: Duration = Duration::from_millis(120);
-/// The time that a ping takes to be sent and answered when an outage ends, but for the round trip.
+/// When an outage ends, the next ping is sent and answered within this time and a round trip.
 const PING_TURN: Duration = Duration::from_millis(1500);
 
-/// Batches, thins, repeats and drops outgoing speech to suit a link.
+/// Batches, thins, repeats and drops outgoing speech to suit a path. `A` is the type of the peer's
+/// address.
 #[derive(Debug)]
-pub struct Link {
+pub struct Link<A> {
     outbox: Outbox,
-    /// Absent if the peer sends no timing.
+    /// Absent if there is no stream, or if the peer sends no timing on it.
     stream: Option<PacedStream>,
-    datagrams: Option<Box<Datagrams>>,
-    heard: Instant,
+    datagrams: Option<Box<DatagramSide<A>>>,
+    last_heard: Time,
     /// The time between the peer's last two messages or datagrams.
-    gap: Duration,
+    last_gap: Duration,
 }
 
-/// What a link has if both ends hold keys.
+/// The datagram path, and the choice between it and the stream.
 #[derive(Debug)]
-struct Datagrams {
-    path: Path,
+struct DatagramSide<A> {
+    path: Path<A>,
     route: Route,
     keepalive: Keepalive,
     /// Since when the peer is owed a message on the stream.
-    answer_due: Option<Instant>,
+    answer_due: Option<Time>,
 }
 
-impl Datagrams {
-    fn duty(&self) -> Duty {
-        self.route.duty(self.path.last_sent())
+impl<A: Address> DatagramSide<A> {
+    fn new(setup: &DatagramSetup<A>, pacing: Pacing, trial: Trial, now: Time) -> Box<Self> {
+        Box::new(Self {
+            path: Path::new(setup, pacing, now),
+            route: Route::new(trial, matches!(setup.role, Role::Caller(_)), now),
+            keepalive: Keepalive::new(now),
+            answer_due: None,
+        })
+    }
+
+    fn policy(&self) -> SendPolicy {
+        self.route.policy(self.path.last_sent())
     }
 
     fn rtt(&self) -> Duration {
         self.path.rtt().unwrap_or_default()
     }
 
-    /// When to ask for an answer on the stream.
-    fn ask_due(&self) -> Option<Instant> {
+    /// When to ping the peer on the stream.
+    fn stream_ping_due(&self) -> Option<Time> {
         let keeps_alive = self.route.leads() && self.route.uses_datagrams();
-        let keepalive = keeps_alive.then(|| self.keepalive.ask_due(self.path.last_spoke()));
-        self.route
-            .ask_due(self.rtt())
-            .into_iter()
-            .chain(keepalive)
-            .min()
+        let keepalive = keeps_alive.then(|| self.keepalive.ping_due(self.path.last_spoke()));
+        let check = self.route.stream_ping_due(self.rtt());
+        check.into_iter().chain(keepalive).min()
     }
 }
 
-impl Link {
-    /// A link to a peer that sends [`Timing`](crate::Timing).
-    pub fn paced(pacing: Pacing, now: Instant) -> Self {
+impl<A: Address> Link<A> {
+    /// A link that has datagrams and no stream.
+    pub fn on_datagrams(setup: &DatagramSetup<A>, pacing: Pacing, now: Time) -> Self {
         Self {
-            stream: Some(PacedStream::new(pacing, now)),
+            datagrams: Some(DatagramSide::new(setup, pacing, Trial::NO_FALLBACK, now)),
             ..Self::unpaced(now)
         }
     }
 
-    /// A link that sends each packet at once and unchanged, but still drops those that go stale.
-    pub fn unpaced(now: Instant) -> Self {
+    /// A link on a reliable stream, to a peer that sends [`Timing`](crate::Timing).
+    pub fn on_stream(carrier: Carrier, pacing: Pacing, now: Time) -> Self {
+        Self {
+            stream: Some(PacedStream::new(carrier, pacing, now)),
+            ..Self::unpaced(now)
+        }
+    }
+
+    /// A link on a stream that sends each packet at once and unchanged, unless it has gone stale.
+    pub fn unpaced(now: Time) -> Self {
         Self {
             outbox: Outbox::default(),
             stream: None,
             datagrams: None,
-            heard: now,
-            gap: Duration::ZERO,
+            last_heard: now,
+            last_gap: Duration::ZERO,
         }
     }
 
-    /// Starts to try datagrams, on a paced link. No other link may have had these keys at this end.
-    pub fn open_datagrams(&mut self, keys: &Keys, end: End, terms: Terms, now: Instant) {
-        self.datagrams = self.stream.as_ref().map(|stream| {
-            Box::new(Datagrams {
-                path: Path::new(keys, end, stream.pacing(), now),
-                route: Route::new(terms, matches!(end, End::Caller(_)), now),
-                keepalive: Keepalive::new(now),
-                answer_due: None,
-            })
-        });
+    /// Has a link from [`Link::on_stream`] send its speech in datagrams whenever they get through.
+    pub fn try_datagrams(&mut self, setup: &DatagramSetup<A>, trial: Trial, now: Time) {
+        if let Some(stream) = &self.stream {
+            self.datagrams = Some(DatagramSide::new(setup, stream.pacing(), trial, now));
+        }
     }
 
-    /// Leaves room for the handshake of a new connection. Gives the pace, if the link is known to
-    /// be slow.
-    pub fn retreat(&mut self, now: Instant) -> Option<Pace> {
+    /// Gives up any untested rise in the stream's rate, to leave room for a new connection's
+    /// handshake. Gives the pace if the stream has ever been congested.
+    pub fn retreat(&mut self, now: Time) -> Option<Pace> {
         self.stream.as_mut()?.retreat(now)
     }
 
-    /// Starts afresh on a new connection, at the stream's last pace and without the old keys.
-    pub fn reconnect(&mut self, now: Instant) {
+    /// Starts afresh on a new stream, at the last one's pace and without its keys for datagrams.
+    pub fn reconnect(&mut self, now: Time) {
         self.outbox.clear();
-        (self.heard, self.gap, self.datagrams) = (now, Duration::ZERO, None);
+        (self.last_heard, self.last_gap) = (now, Duration::ZERO);
         if let Some(stream) = &mut self.stream {
             stream.reconnect(now);
+            self.datagrams = None;
         }
     }
 
     /// Queues a packet from a caller of `band`.
-    pub fn push(&mut self, packet: Packet, band: Band, now: Instant) {
+    pub fn push(&mut self, packet: Packet, band: Band, now: Time) {
         self.advance(now);
-        if let Some(datagrams) = &mut self.datagrams {
-            datagrams.path.note_queued(&packet, band, now);
+        if let Some(side) = &mut self.datagrams {
+            side.path.note_queued(&packet, band, now);
         }
         self.outbox.push(packet, band, now);
     }
 
-    /// Takes note of a message from the peer, and numbers its packets to agree with the datagrams'.
-    pub fn receive_message(&mut self, message: &mut Message, now: Instant) {
-        self.hear(now);
+    /// Takes a message from the stream, and numbers its packets to agree with those in datagrams.
+    pub fn receive_message(&mut self, message: &mut Message, now: Time) {
+        self.note_heard(now);
         if let Some(stream) = &mut self.stream {
             stream.receive(message, now);
         }
-        let Some(datagrams) = &mut self.datagrams else {
+        let Some(side) = &mut self.datagrams else {
             return;
         };
         for packet in &mut message.packets {
-            datagrams.path.renumber(packet, now);
+            side.path.renumber(packet, now);
         }
         if let Some(timing) = message.timing {
-            let was_on_stream = datagrams.route.uses_stream();
-            datagrams.keepalive.note_heard();
-            datagrams
-                .route
-                .hear_stream(timing.echo_ms, datagrams.rtt(), now);
-            let owes_word = match datagrams.route.leads() {
-                true => datagrams.route.uses_stream() && !was_on_stream,
+            let was_on_stream = side.route.uses_stream();
+            side.keepalive.note_heard();
+            side.route.hear_stream(timing.echo_ms, side.rtt(), now);
+            // The caller announces its move to the stream, and the relay answers a ping.
+            let must_answer = match side.route.leads() {
+                true => side.route.uses_stream() && !was_on_stream,
                 false => timing.echo_ms == 0,
             };
-            if owes_word {
-                datagrams.answer_due = Some(now);
+            if must_answer {
+                side.answer_due = Some(now);
             }
         }
     }
 
     /// Takes a datagram, and gives its speech. Gives nothing unless it is authentic and new.
-    pub fn receive_datagram(
-        &mut self,
-        bytes: &[u8],
-        from: SocketAddr,
-        now: Instant,
-    ) -> Option<Vec<Packet>> {
-        let datagrams = self.datagrams.as_mut()?;
-        let received = datagrams.path.receive(bytes, from, now)?;
+    pub fn receive_datagram(&mut self, bytes: &[u8], from: A, now: Time) -> Option<Vec<Packet>> {
+        let side = self.datagrams.as_mut()?;
+        let received = side.path.receive(bytes, from, now)?;
         if received.has_moved {
-            datagrams.keepalive.note_moved(now);
+            side.keepalive.note_moved(now);
         }
-        datagrams.route.hear_datagram(now);
-        if received.is_proof {
-            datagrams.route.prove();
+        side.route.hear_datagram(now);
+        if received.confirms_path {
+            side.route.confirm();
         }
-        self.hear(now);
+        self.note_heard(now);
         Some(received.packets)
     }
 
-    fn hear(&mut self, now: Instant) {
-        (self.gap, self.heard) = (now - self.heard, self.heard.max(now));
+    fn note_heard(&mut self, now: Time) {
+        (self.last_gap, self.last_heard) = (now - self.last_heard, self.last_heard.max(now));
     }
 
     /// The datagram to send now, if one is due. Ask until there is none.
-    pub fn poll_datagram(&mut self, now: Instant) -> Option<Datagram> {
+    pub fn poll_datagram(&mut self, now: Time) -> Option<Datagram<A>> {
         self.advance(now);
-        let datagrams = self.datagrams.as_mut()?;
-        let datagram = datagrams
-            .path
-            .poll(&mut self.outbox, datagrams.duty(), now)?;
-        datagrams.route.note_datagram();
+        let side = self.datagrams.as_mut()?;
+        let datagram = side.path.poll(&mut self.outbox, side.policy(), now)?;
+        side.route.note_datagram_sent();
         Some(datagram)
     }
 
     /// The message to send on the stream now, if one is due.
-    pub fn poll_message(&mut self, now: Instant) -> Option<Message> {
+    pub fn poll_message(&mut self, now: Time) -> Option<Message> {
         self.advance(now);
         let due = self.message_due(now).is_some_and(|due| due <= now);
         due.then(|| self.message(&[], now))
     }
 
-    /// A message for the stream, due or not. While speech goes in datagrams, it takes along only
-    /// that of the callers who have `left`, which would otherwise come after word of their leaving.
-    pub fn message(&mut self, left: &[u32], now: Instant) -> Message {
+    /// A message for the stream, due or not. While speech goes in datagrams, it holds only the speech
+    /// of the callers who have `left`, which must not arrive after the news that they have left.
+    pub(crate) fn message(&mut self, left: &[u32], now: Time) -> Message {
         self.advance(now);
-        let (Some(stream), Some(datagrams)) = (&mut self.stream, &mut self.datagrams) else {
+        let (Some(stream), Some(side)) = (&mut self.stream, &mut self.datagrams) else {
             return self.flush(now);
         };
-        let asks = datagrams.ask_due().is_some_and(|due| due <= now);
-        datagrams.answer_due = None;
-        datagrams.keepalive.note_sent(asks, datagrams.rtt(), now);
-        if datagrams.route.uses_stream() {
+        let is_ping = side.stream_ping_due().is_some_and(|due| due <= now);
+        side.answer_due = None;
+        side.keepalive.note_sent(is_ping, side.rtt(), now);
+        if side.route.uses_stream() {
             return self.flush(now);
         }
         let mut leavers = self.outbox.split_off(left);
-        let mut message = stream.take(&mut leavers, datagrams.path.pace().bitrate, now);
-        if asks && let Some(timing) = &mut message.timing {
+        let mut message = stream.take(&mut leavers, side.path.pace().bitrate, now);
+        if is_ping && let Some(timing) = &mut message.timing {
             timing.echo_ms = 0;
-            datagrams.route.note_asked(timing.sent_ms, now);
+            side.route.note_stream_ping(timing.sent_ms, now);
         }
         message
     }
 
     /// A message with all that may be sent now, due or not, and whatever the transport.
-    pub fn flush(&mut self, now: Instant) -> Message {
+    pub fn flush(&mut self, now: Time) -> Message {
         self.advance(now);
-        let bitrate = self.datagram_path().map(|path| path.pace().bitrate);
+        let bitrate = self.active_path().map(|path| path.pace().bitrate);
         match (&mut self.stream, bitrate) {
             (Some(stream), Some(bitrate)) => stream.take(&mut self.outbox, bitrate, now),
             (Some(stream), None) => stream.take_paced(&mut self.outbox, now),
@@ -229,126 +233,121 @@ impl Link {
     }
 
     /// When there will next be something to do, if nothing happens before.
-    pub fn deadline(&self, now: Instant) -> Option<Instant> {
-        let datagrams = self.datagrams.iter().flat_map(|datagrams| {
-            let route = datagrams.route.deadline(datagrams.path.overdue_at());
-            [
-                route,
-                datagrams.path.deadline(&self.outbox, datagrams.duty()),
-            ]
+    pub fn deadline(&self, now: Time) -> Option<Time> {
+        let datagrams = self.datagrams.iter().flat_map(|side| {
+            let route = side.route.deadline(side.path.overdue_at());
+            [route, side.path.deadline(&self.outbox, side.policy())]
         });
         datagrams.chain([self.message_due(now)]).flatten().min()
     }
 
-    fn message_due(&self, now: Instant) -> Option<Instant> {
-        let Some(stream) = &self.stream else {
-            return self.outbox.due(1);
-        };
-        let due = match &self.datagrams {
-            None => return Some(stream.deadline(&self.outbox, now)),
-            Some(both) if both.route.uses_stream() => [
-                both.answer_due,
+    fn message_due(&self, now: Time) -> Option<Time> {
+        let due = match (&self.stream, &self.datagrams) {
+            (None, None) => return self.outbox.due(1),
+            (None, Some(_)) => return None,
+            (Some(stream), None) => return Some(stream.deadline(&self.outbox, now)),
+            (Some(stream), Some(side)) if side.route.uses_stream() => [
+                side.answer_due,
                 Some(stream.deadline(&self.outbox, now)),
                 None,
             ],
-            Some(both) => [both.answer_due, both.ask_due(), stream.report_owed()],
+            (Some(stream), Some(side)) => [
+                side.answer_due,
+                side.stream_ping_due(),
+                stream.report_owed(),
+            ],
         };
         due.into_iter().flatten().min()
     }
 
-    /// Follows the time: changes the route, and drops stale speech.
-    fn advance(&mut self, now: Instant) {
-        if let Some(datagrams) = &mut self.datagrams {
-            if datagrams.route.advance(datagrams.path.overdue_at(), now) {
-                datagrams.answer_due = Some(now);
+    /// Runs the timers: changes the route, and drops stale speech.
+    fn advance(&mut self, now: Time) {
+        if let Some(side) = &mut self.datagrams {
+            if side.route.advance(side.path.overdue_at(), now) {
+                side.answer_due = Some(now);
                 self.outbox.drop_older(TRIAL_STALE, now);
             }
-            if datagrams.route.is_throttled(now) {
-                datagrams.path.throttle();
+            if side.route.is_throttled(now) {
+                side.path.throttle();
             }
         }
-        let age = match (self.datagram_path(), &self.stream) {
+        let age = match (self.active_path(), &self.stream) {
             (Some(path), _) => path.longest_wait(),
-            // While the link is stuck, only one packet's worth is kept, so that it starts again on time.
+            // A blocked stream keeps only one packet's worth, so that it starts again on time.
             (None, Some(stream)) if stream.is_blocked(now) => stream.pace().length(),
             (None, _) => STALE,
         };
         self.outbox.drop_older(age, now);
     }
 
-    /// The path, if it carries the speech.
-    fn datagram_path(&self) -> Option<&Path> {
-        let datagrams = self.datagrams.as_ref()?;
-        datagrams.route.uses_datagrams().then_some(&datagrams.path)
+    /// The datagram path, if it carries the speech.
+    fn active_path(&self) -> Option<&Path<A>> {
+        let side = self.datagrams.as_ref()?;
+        side.route.uses_datagrams().then_some(&side.path)
     }
 
-    /// When the peer was last heard, and when its silence means trouble if it sends timing.
+    /// When the peer was last heard, and how long a silence means trouble if the link is paced.
     pub fn liveness(&self) -> Liveness {
         // In a quiet call, one lost heartbeat is not worth a handshake.
-        let heartbeats = if self.gap < BUSY { 1 } else { 2 };
+        let heartbeats = if self.last_gap < BUSY_GAP { 1 } else { 2 };
         let rtt = self.rtt().unwrap_or_default();
-        let on_stream = Liveness {
-            heard: self.heard,
-            overdue_after: HEARTBEAT * heartbeats,
-            dead_after: (4 * rtt).clamp(PEER_TIMEOUT, DATAGRAM_TIMEOUT),
-            returns_within: Duration::ZERO,
-            broken_at: None,
-        };
-        match self
-            .datagrams
-            .as_ref()
-            .filter(|both| !both.route.uses_stream())
-        {
-            Some(datagrams) => Liveness {
-                // Silence is a matter for pings first. They cost far less than a connection.
+        let side = self.datagrams.as_ref();
+        match side.filter(|side| !side.route.uses_stream()) {
+            Some(side) => Liveness {
+                heard: self.last_heard,
+                // Pings are tried first, since they cost far less than a new connection.
                 overdue_after: 3 * HEARTBEAT + 2 * rtt,
                 dead_after: DATAGRAM_TIMEOUT,
                 returns_within: PING_TURN + rtt,
-                broken_at: datagrams.keepalive.broken_at(),
-                ..on_stream
+                broken_at: side.keepalive.broken_at(),
             },
-            None => on_stream,
+            None => Liveness {
+                heard: self.last_heard,
+                overdue_after: HEARTBEAT * heartbeats,
+                dead_after: (4 * rtt).clamp(PEER_TIMEOUT, DATAGRAM_TIMEOUT),
+                returns_within: Duration::ZERO,
+                broken_at: None,
+            },
         }
     }
 
     /// Whether this link has keys for datagrams.
-    pub fn has_datagrams(&self) -> bool {
+    pub(crate) fn has_datagrams(&self) -> bool {
         self.datagrams.is_some()
     }
 
-    /// Whether it is still open which transport the speech will take.
+    /// Whether speech still waits to see if datagrams get through.
     pub fn is_on_trial(&self) -> bool {
-        self.datagrams
-            .as_ref()
-            .is_some_and(|both| both.route.is_on_trial())
+        let side = self.datagrams.as_ref();
+        side.is_some_and(|side| side.route.is_on_trial())
     }
 
     /// Whether speech leaves in datagrams.
     pub fn uses_datagrams(&self) -> bool {
-        self.datagram_path().is_some()
+        self.active_path().is_some()
     }
 
     /// The address that has shown that it receives our datagrams.
-    pub fn datagram_address(&self) -> Option<SocketAddr> {
+    pub fn datagram_address(&self) -> Option<A> {
         self.datagrams.as_ref()?.path.address()
     }
 
     /// How datagrams have fared since the link was last connected.
-    pub fn datagram_figures(&self) -> Figures {
-        let figures = self.datagrams.as_ref().map(|both| both.path.figures());
+    pub fn datagram_figures(&self) -> DatagramFigures {
+        let figures = self.datagrams.as_ref().map(|side| side.path.figures());
         figures.unwrap_or_default()
     }
 
-    /// The packet length and the bitrate in use, on a paced link.
+    /// The packet length and the bitrate in use, once there is a paced transport.
     pub fn pace(&self) -> Option<Pace> {
         let on_stream = || self.stream.as_ref().map(PacedStream::pace);
-        self.datagram_path().map(Path::pace).or_else(on_stream)
+        self.active_path().map(Path::pace).or_else(on_stream)
     }
 
     /// The smoothed round-trip time, once one has been measured.
     pub fn rtt(&self) -> Option<Duration> {
         let on_stream = || self.stream.as_ref()?.rtt();
-        self.datagram_path().and_then(Path::rtt).or_else(on_stream)
+        self.active_path().and_then(Path::rtt).or_else(on_stream)
     }
 
     /// How many frames were dropped as stale since this was last asked.

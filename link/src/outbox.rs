@@ -1,11 +1,12 @@
 //! Speech that waits to be sent.
 
 use std::collections::VecDeque;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use melwire_codec::{Band, Bitrate, Frame};
 
 use crate::packet::{Kind, Packet, batch};
+use crate::time::Time;
 
 /// Longer than the stream's longest batch. Older speech would only delay what is being said now.
 pub(crate) const STALE: Duration = Duration::from_millis(600);
@@ -23,13 +24,13 @@ pub(crate) struct Outbox {
 struct Queued {
     packet: Packet,
     band: Band,
-    since: Instant,
+    since: Time,
     /// The frames of this caller that were queued once this packet was.
     run_frames: usize,
 }
 
 impl Outbox {
-    pub fn push(&mut self, packet: Packet, band: Band, now: Instant) {
+    pub fn push(&mut self, packet: Packet, band: Band, now: Time) {
         if self.queue.len() == MAX_PACKETS {
             self.drop_oldest();
         }
@@ -46,7 +47,7 @@ impl Outbox {
         });
     }
 
-    pub fn drop_older(&mut self, age: Duration, now: Instant) {
+    pub fn drop_older(&mut self, age: Duration, now: Time) {
         while self.queue.front().is_some_and(|q| q.since + age < now) {
             self.drop_oldest();
         }
@@ -71,7 +72,7 @@ impl Outbox {
     }
 
     /// When a batch is ready: as soon as one speaker has filled it or paused, or after its length.
-    pub fn due(&self, frames: usize) -> Option<Instant> {
+    pub fn due(&self, frames: usize) -> Option<Time> {
         let oldest = self.queue.front()?.since;
         let completes = |q: &Queued| q.run_frames >= frames || q.packet.kind != Kind::Speech;
         match self.queue.iter().any(completes) {
@@ -81,7 +82,7 @@ impl Outbox {
     }
 
     /// When one speaker has filled a batch, or else `slack` after the first would have.
-    pub fn full_at(&self, frames: usize, slack: Duration) -> Option<Instant> {
+    pub fn full_at(&self, frames: usize, slack: Duration) -> Option<Time> {
         let oldest = self.queue.front()?;
         if self.queue.iter().any(|q| q.run_frames >= frames) {
             return Some(oldest.since);
@@ -136,7 +137,7 @@ mod tests {
 
     #[test]
     fn batches_join_each_callers_consecutive_frames_and_thin_within_the_band() {
-        let (mut outbox, now) = (Outbox::default(), Instant::now());
+        let (mut outbox, now) = (Outbox::default(), Time::ZERO);
         for sequence in [10, 11, 13] {
             outbox.push(packet(1, sequence), Band::Narrow, now);
             outbox.push(packet(2, sequence), Band::Wide, now);
@@ -162,7 +163,7 @@ mod tests {
     #[test]
     fn a_listener_who_takes_nothing_costs_bounded_memory_and_keeps_the_newest() {
         for (spacing, kept) in [(Frame::DURATION, 16), (Duration::ZERO, MAX_PACKETS)] {
-            let (mut outbox, start) = (Outbox::default(), Instant::now());
+            let (mut outbox, start) = (Outbox::default(), Time::ZERO);
             for sequence in 0..1000 {
                 let now = start + spacing * sequence;
                 outbox.drop_older(STALE, now);

@@ -43,7 +43,7 @@ pub struct Packet {
     /// Whether this repeats frames that were sent before, so that its lateness is no jitter.
     pub is_copy: bool,
     /// How many frames' time a listener should wait for copies. Absent if it came on the stream.
-    pub hold_frames: Option<u8>,
+    pub repair_wait_frames: Option<u8>,
     frames: Vec<Frame>,
 }
 
@@ -58,7 +58,7 @@ impl Packet {
             sequence,
             kind,
             is_copy: false,
-            hold_frames: None,
+            repair_wait_frames: None,
             frames: frames.into_iter().collect(),
         };
         let shortest = packet.frames.iter().map(Frame::bitrate).min();
@@ -88,7 +88,8 @@ impl Packet {
             .len()
             .saturating_sub(1)
             .min(STREAM_MARGIN_FRAMES);
-        self.hold_frames.map_or(frames * STREAM_MARGIN_MS, |_| 0)
+        self.repair_wait_frames
+            .map_or(frames * STREAM_MARGIN_MS, |_| 0)
     }
 
     /// Some of the frames.
@@ -128,7 +129,7 @@ impl Packet {
             && self.frames.len() + next.frames.len() <= Self::MAX_FRAMES;
         if follows {
             self.frames.extend_from_slice(&next.frames);
-            (self.kind, self.hold_frames) = (next.kind, next.hold_frames);
+            (self.kind, self.repair_wait_frames) = (next.kind, next.repair_wait_frames);
         }
         follows
     }
@@ -158,7 +159,7 @@ pub struct Timing {
     /// The `sent_ms` of the last message that the sender received, or zero.
     pub echo_ms: u32,
     /// How long ago it received that message.
-    pub held_ms: u32,
+    pub ack_delay_ms: u32,
 }
 
 /// One message on the stream.

@@ -1,11 +1,15 @@
 //! When a caller gives up a connection, and when it dials again.
 
 use std::fmt;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-/// The wait before rejoining doubles up to the second figure, which keeps a call within seconds of
-/// a link that returns. A random half of it is cut, so that callers do not come back in step.
-const BACK_OFF: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(2));
+use crate::time::Time;
+
+/// The wait before rejoining doubles with each failure. It is cut at random by up to half, so that
+/// callers do not come back in step.
+const MIN_BACK_OFF: Duration = Duration::from_millis(100);
+/// Short, so that a call is back within seconds of its link.
+const MAX_BACK_OFF: Duration = Duration::from_secs(2);
 /// A connection that lasts this long shows that the trouble had passed.
 const STABLE: Duration = Duration::from_secs(5);
 /// What a heartbeat may be late by, and what the old connection may trail a new one by.
@@ -15,7 +19,7 @@ const GRACE: Duration = Duration::from_millis(250);
 #[derive(Clone, Copy, Debug)]
 pub struct Liveness {
     /// When the peer was last heard.
-    pub heard: Instant,
+    pub heard: Time,
     /// It should have been heard again after this long.
     pub overdue_after: Duration,
     /// It is dead after this long.
@@ -23,7 +27,7 @@ pub struct Liveness {
     /// Once the link is back, it may take this much longer than a stream would to be heard.
     pub returns_within: Duration,
     /// When the stream counts as broken, even though datagrams come.
-    pub broken_at: Option<Instant>,
+    pub broken_at: Option<Time>,
 }
 
 /// What the network's edge is to do.
@@ -63,8 +67,8 @@ impl fmt::Display for Cause {
 
 #[derive(Clone, Copy, Debug)]
 enum State {
-    Connected { since: Instant, probe: Probe },
-    BackingOff { until: Instant },
+    Connected { since: Time, probe: Probe },
+    BackingOff { until: Time },
     Dialling,
 }
 
@@ -74,7 +78,7 @@ enum State {
 enum Probe {
     Needless,
     Sent,
-    Answered(Instant),
+    Answered(Time),
 }
 
 /// The policy for one call's connections.
@@ -89,14 +93,14 @@ pub struct Reconnect {
 
 impl Reconnect {
     /// For a call that has just joined. `seed` must differ between callers.
-    pub fn new(handshake: Duration, seed: u64, now: Instant) -> Self {
+    pub fn new(handshake: Duration, seed: u64, now: Time) -> Self {
         Self {
             state: State::Connected {
                 since: now,
                 probe: Probe::Needless,
             },
             handshake,
-            back_off: BACK_OFF.0,
+            back_off: MIN_BACK_OFF,
             random: fastrand::Rng::with_seed(seed),
         }
     }
@@ -107,25 +111,25 @@ impl Reconnect {
     }
 
     /// A dial has succeeded.
-    pub fn joined(&mut self, handshake: Duration, now: Instant) {
+    pub fn joined(&mut self, handshake: Duration, now: Time) {
         let (since, probe) = (now, Probe::Needless);
         (self.state, self.handshake) = (State::Connected { since, probe }, handshake);
     }
 
     /// The connection has ended, or a dial has failed, for a cause that may pass.
-    pub fn failed(&mut self, now: Instant) {
+    pub fn failed(&mut self, now: Time) {
         match self.state {
             State::BackingOff { .. } => return,
-            State::Connected { since, .. } if now - since > STABLE => self.back_off = BACK_OFF.0,
+            State::Connected { since, .. } if now - since > STABLE => self.back_off = MIN_BACK_OFF,
             State::Connected { .. } | State::Dialling => {}
         }
         let until = now + self.back_off.mul_f32(1.0 - self.random.f32() / 2.0);
-        self.back_off = (self.back_off * 2).min(BACK_OFF.1);
+        self.back_off = (self.back_off * 2).min(MAX_BACK_OFF);
         self.state = State::BackingOff { until };
     }
 
     /// The server has answered the probe.
-    pub fn probe_answered(&mut self, now: Instant) {
+    pub fn probe_answered(&mut self, now: Time) {
         if let State::Connected { probe, .. } = &mut self.state
             && matches!(probe, Probe::Sent)
         {
@@ -134,7 +138,7 @@ impl Reconnect {
     }
 
     /// What to do now, if anything.
-    pub fn poll(&mut self, peer: Liveness, now: Instant) -> Option<Action> {
+    pub fn poll(&mut self, peer: Liveness, now: Time) -> Option<Action> {
         let probe = match &mut self.state {
             State::Connected { probe, .. } => probe,
             State::BackingOff { until } if now >= *until => {
@@ -175,13 +179,13 @@ mod tests {
 
     struct Rig {
         policy: Reconnect,
-        now: Instant,
-        heard: Instant,
+        now: Time,
+        heard: Time,
     }
 
     impl Rig {
         fn new(seed: u64) -> Self {
-            let now = Instant::now();
+            let now = Time::ZERO;
             let policy = Reconnect::new(HANDSHAKE, seed, now);
             let heard = now;
             Self { policy, now, heard }

@@ -2,129 +2,130 @@
 //!
 //! ```text
 //!           a report                 a report is overdue
-//! Trial -------------> Datagrams ---------------------------> Doubt
+//! Trial -------------> Datagrams --------------------------> Suspect
 //!   |                   ^     ^--------------------------------|  |
 //!   |                   |                a report                 | the stream answers
-//!   | time is up        | a report                                | promptly
+//!   | time is up        | a report                                | a ping promptly
 //!   +--------------> Stream <-------------------------------------+
 //! ```
 //!
-//! In an outage the stream is silent too, so the speech stays in datagrams, and flows with the first
-//! that gets through.
+//! In an outage the stream is silent too. The speech then stays in datagrams, and flows again with
+//! the first one that gets through.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use crate::datagram::Duty;
+use crate::datagram::SendPolicy;
+use crate::time::Time;
 
-/// How often a path in doubt is pinged, if no speech does it.
-const DOUBT_PINGS: Duration = Duration::from_millis(500);
-/// Pings get this long, and a round trip, before the stream is asked. A message there costs three.
-const ASK_AFTER: Duration = Duration::from_millis(800);
+/// The time between pings on a suspect path. From the stream it doubles, up to the maximum.
+const PING_INTERVAL: Duration = Duration::from_millis(500);
+const MAX_PING_INTERVAL: Duration = Duration::from_secs(16);
+/// A suspect path gets this long, and a round trip, before the costlier stream is pinged.
+const STREAM_PING_AFTER: Duration = Duration::from_millis(800);
 /// An answer later than this and two round trips has waited in TCP's back-off, and proves nothing.
-const PROMPT: Duration = Duration::from_millis(2500);
-const QUEUED_AT_MOST: Duration = Duration::from_secs(6);
+const PROMPT_ANSWER: Duration = Duration::from_millis(2500);
+/// While the peer's datagrams come, ours are for this long more likely queued than blocked.
+const MAX_QUEUEING: Duration = Duration::from_secs(6);
+/// A path that has been suspect this long is sent little.
 const THROTTLE_AFTER: Duration = Duration::from_secs(2);
-/// The time between pings from the stream doubles, from the first figure to the second.
-const RETRY: (Duration, Duration) = (Duration::from_millis(500), Duration::from_secs(16));
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum State {
-    /// Speech waits. On a slow link, any that went over TCP would keep datagrams from getting through.
-    Trial {
-        until: Instant,
-    },
+    /// Speech waits. On a slow link, speech on the stream would keep datagrams from getting through.
+    Trial,
     Datagrams,
-    Doubt {
-        since: Instant,
-        ask: Ask,
+    /// Speech still goes in datagrams, but no report confirms that they arrive.
+    Suspect {
+        since: Time,
+        ping: StreamPing,
     },
     Stream,
 }
 
-/// The question whether the stream works.
+/// The check whether the stream works while datagrams do not.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Ask {
-    /// It is put if nothing has come for a while since then.
-    Unsent(Instant),
-    Sent {
-        sent_ms: u32,
-        at: Instant,
-    },
+enum StreamPing {
+    Unsent { silent_since: Time },
+    Sent { sent_ms: u32, at: Time },
 }
 
-/// How a call may use datagrams.
+/// How a link that has a stream tries datagrams.
 #[derive(Clone, Copy, Debug)]
-pub struct Terms {
-    /// Speech never goes on the stream.
-    pub only: bool,
+pub struct Trial {
     /// How long speech waits at first to see whether datagrams get through.
-    pub trial: Duration,
+    pub length: Duration,
+    /// Whether speech may go on the stream when they do not.
+    pub may_fall_back: bool,
+}
+
+impl Trial {
+    pub(crate) const NO_FALLBACK: Self = Self {
+        length: PING_INTERVAL.saturating_mul(3),
+        may_fall_back: false,
+    };
 }
 
 #[derive(Debug)]
 pub(crate) struct Route {
     state: State,
-    only: bool,
-    /// The caller's end leads, since the relay may not know its address. This is the wait between
-    /// its pings.
-    retry: Option<Duration>,
-    first_retry: Duration,
-    began: Instant,
+    trial: Trial,
+    /// The caller's end leads, since the relay may not know its address.
+    leads: bool,
+    /// Between the caller's pings, while datagrams carry no speech.
+    ping_interval: Duration,
+    began: Time,
 }
 
 impl Route {
-    pub fn new(terms: Terms, leads: bool, now: Instant) -> Self {
-        let first_retry = (terms.trial / 3).max(RETRY.0 / 2);
+    pub fn new(trial: Trial, leads: bool, now: Time) -> Self {
         Self {
-            state: State::Trial {
-                until: now + terms.trial,
-            },
-            only: terms.only,
-            retry: leads.then_some(first_retry),
-            first_retry,
+            state: State::Trial,
+            trial,
+            leads,
+            ping_interval: (trial.length / 3).max(PING_INTERVAL / 2),
             began: now,
         }
     }
 
     /// A report has shown that datagrams arrive.
-    pub fn prove(&mut self) {
-        self.state = State::Datagrams;
-        self.retry = self.retry.map(|_| RETRY.0);
+    pub fn confirm(&mut self) {
+        (self.state, self.ping_interval) = (State::Datagrams, PING_INTERVAL);
     }
 
-    /// Follows the time. Tells whether the trial has just run out, which the peer must be told.
-    pub fn advance(&mut self, overdue_at: Option<Instant>, now: Instant) -> bool {
-        match self.state {
-            State::Trial { until } if now >= until && !self.only => {
-                self.state = State::Stream;
-                return true;
-            }
-            State::Datagrams if overdue_at.is_some_and(|at| now >= at) => {
-                self.state = State::Doubt {
-                    since: now,
-                    ask: Ask::Unsent(now),
-                };
-            }
-            _ => {}
+    /// Runs the timers. Tells whether the trial has just failed, which the peer must be told.
+    pub fn advance(&mut self, overdue_at: Option<Time>, now: Time) -> bool {
+        if self.deadline(overdue_at).is_none_or(|at| now < at) {
+            return false;
         }
-        false
+        let ping = StreamPing::Unsent { silent_since: now };
+        self.state = match self.state {
+            State::Trial => State::Stream,
+            _ => State::Suspect { since: now, ping },
+        };
+        self.uses_stream()
     }
 
-    /// A message with timing has come on the stream.
-    pub fn hear_stream(&mut self, echo_ms: u32, rtt: Duration, now: Instant) {
+    /// When [`Route::advance`] will next change the state, given when a report will be overdue.
+    pub fn deadline(&self, overdue_at: Option<Time>) -> Option<Time> {
+        match self.state {
+            State::Trial if self.trial.may_fall_back => Some(self.began + self.trial.length),
+            State::Datagrams => overdue_at,
+            _ => None,
+        }
+    }
+
+    /// A message with timing has come on the stream. An `echo_ms` of zero marks a ping.
+    pub fn hear_stream(&mut self, echo_ms: u32, rtt: Duration, now: Time) {
         match &mut self.state {
-            _ if self.only => {}
-            // The relay follows the caller, who says nothing but questions there until they move.
-            State::Trial { .. } | State::Doubt { .. } if self.retry.is_none() && echo_ms != 0 => {
-                self.state = State::Stream;
-            }
-            State::Doubt { ask, .. } => {
-                if let Ask::Sent { sent_ms, at } = *ask
-                    && echo_ms != 0
+            _ if echo_ms == 0 || !self.trial.may_fall_back => {}
+            // The caller sends only pings on the stream until it moves there.
+            State::Trial | State::Suspect { .. } if !self.leads => self.state = State::Stream,
+            State::Suspect { ping, .. } => {
+                if let StreamPing::Sent { sent_ms, at } = *ping
                     && echo_ms.wrapping_sub(sent_ms).cast_signed() >= 0
                 {
-                    *ask = Ask::Unsent(now);
-                    if now - at <= PROMPT + 2 * rtt {
+                    *ping = StreamPing::Unsent { silent_since: now };
+                    if now - at <= PROMPT_ANSWER + 2 * rtt {
                         self.state = State::Stream;
                     }
                 }
@@ -133,76 +134,65 @@ impl Route {
         }
     }
 
-    /// While the peer's datagrams come, ours are for a time more likely queued than blocked.
-    pub fn hear_datagram(&mut self, now: Instant) {
-        if let State::Doubt { since, ask } = &mut self.state
-            && now - *since < QUEUED_AT_MOST
+    pub fn hear_datagram(&mut self, now: Time) {
+        if let State::Suspect { since, ping } = &mut self.state
+            && now - *since < MAX_QUEUEING
         {
-            *ask = Ask::Unsent(now);
+            *ping = StreamPing::Unsent { silent_since: now };
         }
     }
 
-    /// When to ask whether the stream works.
-    pub fn ask_due(&self, rtt: Duration) -> Option<Instant> {
+    /// When to check whether the stream works.
+    pub fn stream_ping_due(&self, rtt: Duration) -> Option<Time> {
         match self.state {
-            State::Doubt {
-                ask: Ask::Unsent(since),
+            State::Suspect {
+                ping: StreamPing::Unsent { silent_since },
                 ..
-            } if self.leads() && !self.only => Some(since + ASK_AFTER + rtt),
+            } if self.leads && self.trial.may_fall_back => {
+                Some(silent_since + STREAM_PING_AFTER + rtt)
+            }
             _ => None,
         }
     }
 
-    pub fn note_asked(&mut self, sent_ms: u32, now: Instant) {
-        if let State::Doubt {
-            ask: ask @ Ask::Unsent(_),
-            ..
-        } = &mut self.state
+    pub fn note_stream_ping(&mut self, sent_ms: u32, now: Time) {
+        if let State::Suspect { ping, .. } = &mut self.state
+            && matches!(ping, StreamPing::Unsent { .. })
         {
-            *ask = Ask::Sent { sent_ms, at: now };
+            *ping = StreamPing::Sent { sent_ms, at: now };
         }
     }
 
-    pub fn note_datagram(&mut self) {
-        if self.state == State::Stream {
-            self.retry = self.retry.map(|wait| (wait * 2).min(RETRY.1));
+    pub fn note_datagram_sent(&mut self) {
+        if self.uses_stream() {
+            self.ping_interval = (self.ping_interval * 2).min(MAX_PING_INTERVAL);
         }
     }
 
-    /// What the path is to do, given when it last sent.
-    pub fn duty(&self, last_sent: Option<Instant>) -> Duty {
+    /// What the datagram path is to do, given when it last sent.
+    pub fn policy(&self, last_sent: Option<Time>) -> SendPolicy {
         let after = |wait: Duration| last_sent.map_or(self.began, |at| at + wait);
-        Duty {
+        SendPolicy {
             carries_speech: self.uses_datagrams(),
-            is_unproven: self.state != State::Datagrams,
+            is_unconfirmed: self.state != State::Datagrams,
             ping_due: match self.state {
-                State::Trial { .. } => self.retry.map(|_| after(self.first_retry)),
                 State::Datagrams => None,
-                State::Doubt { .. } => Some(after(DOUBT_PINGS)),
-                State::Stream => self.retry.map(after),
+                State::Suspect { .. } => Some(after(PING_INTERVAL)),
+                State::Trial | State::Stream => self.leads.then(|| after(self.ping_interval)),
             },
         }
     }
 
-    /// When [`Route::advance`] will next change something.
-    pub fn deadline(&self, overdue_at: Option<Instant>) -> Option<Instant> {
-        match self.state {
-            State::Trial { until } if !self.only => Some(until),
-            State::Datagrams => overdue_at,
-            _ => None,
-        }
-    }
-
-    pub fn is_throttled(&self, now: Instant) -> bool {
-        matches!(self.state, State::Doubt { since, .. } if now - since >= THROTTLE_AFTER)
+    pub fn is_throttled(&self, now: Time) -> bool {
+        matches!(self.state, State::Suspect { since, .. } if now - since >= THROTTLE_AFTER)
     }
 
     pub fn is_on_trial(&self) -> bool {
-        matches!(self.state, State::Trial { .. })
+        self.state == State::Trial
     }
 
     pub fn uses_datagrams(&self) -> bool {
-        matches!(self.state, State::Datagrams | State::Doubt { .. })
+        matches!(self.state, State::Datagrams | State::Suspect { .. })
     }
 
     pub fn uses_stream(&self) -> bool {
@@ -210,7 +200,7 @@ impl Route {
     }
 
     pub fn leads(&self) -> bool {
-        self.retry.is_some()
+        self.leads
     }
 }
 
@@ -221,60 +211,70 @@ mod tests {
     const RTT: Duration = Duration::from_millis(100);
     const SECOND: Duration = Duration::from_secs(1);
 
-    fn route(only: bool, leads: bool) -> (Route, Instant) {
-        let (now, trial) = (Instant::now(), SECOND);
-        (Route::new(Terms { only, trial }, leads, now), now)
+    fn route(may_fall_back: bool, leads: bool) -> (Route, Time) {
+        let (now, length) = (Time::ZERO, SECOND);
+        (
+            Route::new(
+                Trial {
+                    length,
+                    may_fall_back,
+                },
+                leads,
+                now,
+            ),
+            now,
+        )
     }
 
-    fn asked_in_doubt() -> (Route, Instant) {
-        let (mut route, now) = route(false, true);
-        route.prove();
+    fn suspect_and_pinged() -> (Route, Time) {
+        let (mut route, now) = route(true, true);
+        route.confirm();
         route.advance(Some(now), now);
-        let now = route.ask_due(RTT).unwrap();
-        route.note_asked(7, now);
-        assert_eq!(route.ask_due(RTT), None);
+        let now = route.stream_ping_due(RTT).unwrap();
+        route.note_stream_ping(7, now);
+        assert_eq!(route.stream_ping_due(RTT), None);
         (route, now)
     }
 
     #[test]
-    fn a_trial_ends_on_the_stream_by_time_or_by_the_callers_word_and_a_report_leads_back() {
-        let (mut caller, now) = route(false, true);
+    fn a_trial_ends_on_the_stream_by_time_or_when_the_caller_moves_and_a_report_leads_back() {
+        let (mut caller, now) = route(true, true);
         caller.hear_stream(7, RTT, now);
         assert!(!caller.advance(None, now) && caller.is_on_trial());
         assert!(caller.advance(None, now + SECOND) && caller.uses_stream());
-        let (mut relay, now) = route(false, false);
+        let (mut relay, now) = route(true, false);
         relay.hear_stream(7, RTT, now);
         assert!(relay.uses_stream());
-        relay.prove();
+        relay.confirm();
         relay.advance(Some(now), now);
         relay.hear_stream(0, RTT, now);
-        assert!(relay.uses_datagrams() && relay.ask_due(RTT).is_none());
+        assert!(relay.uses_datagrams() && relay.stream_ping_due(RTT).is_none());
         relay.hear_stream(7, RTT, now);
         assert!(relay.uses_stream());
     }
 
     #[test]
-    fn only_a_prompt_answer_on_the_stream_ends_doubt_there() {
-        let (mut route, now) = asked_in_doubt();
+    fn only_a_prompt_answer_on_the_stream_moves_the_speech_there() {
+        let (mut route, now) = suspect_and_pinged();
         for earlier_ms in [0, 6] {
             route.hear_stream(earlier_ms, RTT, now + RTT);
             assert!(route.uses_datagrams());
         }
         route.hear_stream(7, RTT, now + RTT);
         assert!(route.uses_stream());
-        let (mut route, now) = asked_in_doubt();
+        let (mut route, now) = suspect_and_pinged();
         route.hear_stream(7, RTT, now + 20 * SECOND);
-        assert!(route.uses_datagrams() && route.ask_due(RTT).is_some());
+        assert!(route.uses_datagrams() && route.stream_ping_due(RTT).is_some());
     }
 
     #[test]
     fn a_call_for_datagrams_only_never_takes_the_stream() {
-        let (mut route, now) = route(true, false);
+        let (mut route, now) = route(false, false);
         route.advance(None, now + 60 * SECOND);
         route.hear_stream(7, RTT, now);
         assert!(route.is_on_trial());
-        route.prove();
+        route.confirm();
         route.advance(Some(now), now);
-        assert!(route.uses_datagrams() && route.ask_due(RTT).is_none());
+        assert!(route.uses_datagrams() && route.stream_ping_due(RTT).is_none());
     }
 }

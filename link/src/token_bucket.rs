@@ -1,6 +1,6 @@
 //! A limit on a rate.
 
-use std::time::Instant;
+use crate::time::Time;
 
 /// What arrives at once when a stall ends is not a flood.
 const BURST_S: f64 = 10.0;
@@ -10,12 +10,12 @@ const BURST_S: f64 = 10.0;
 pub struct TokenBucket {
     per_second: f64,
     tokens: f64,
-    counted: Instant,
+    counted: Time,
 }
 
 impl TokenBucket {
     /// A full bucket.
-    pub fn new(per_second: u32, now: Instant) -> Self {
+    pub fn new(per_second: u32, now: Time) -> Self {
         let per_second = f64::from(per_second);
         Self {
             per_second,
@@ -25,7 +25,7 @@ impl TokenBucket {
     }
 
     /// Whether `count` more are within the limit.
-    pub fn spend(&mut self, count: usize, now: Instant) -> bool {
+    pub fn spend(&mut self, count: usize, now: Time) -> bool {
         let earned = (now - self.counted).as_secs_f64() * self.per_second;
         self.counted = self.counted.max(now);
         self.tokens = (self.tokens + earned).min(self.per_second * BURST_S);
@@ -45,7 +45,7 @@ mod tests {
 
     #[test]
     fn a_bucket_takes_a_burst_and_then_the_steady_rate() {
-        let start = Instant::now();
+        let start = Time::ZERO;
         let mut bucket = TokenBucket::new(5, start);
         let mut taken = |s| {
             let now = start + Duration::from_secs(s);

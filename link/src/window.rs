@@ -7,13 +7,13 @@ const FRAMES: usize = 256;
 
 /// What a frame adds to those that have come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Novelty {
+pub enum FrameStatus {
     /// It is the first of its number.
     New,
     /// A shorter copy has come.
     Longer,
     /// Nothing: one as long has come, or it is too old to tell.
-    Repeat,
+    Duplicate,
 }
 
 /// Tells new frames from repeats, in whatever order they come.
@@ -35,11 +35,11 @@ impl Default for FrameWindow {
 
 impl FrameWindow {
     /// Takes note of a frame.
-    pub fn note(&mut self, number: u32, frame: &Frame) -> Novelty {
+    pub fn note(&mut self, number: u32, frame: &Frame) -> FrameStatus {
         let newest = *self.newest.get_or_insert(number);
         let ahead = i64::from(number.wrapping_sub(newest).cast_signed());
         if ahead <= -(FRAMES as i64) {
-            return Novelty::Repeat;
+            return FrameStatus::Duplicate;
         }
         for step in 1..=ahead.min(FRAMES as i64) {
             self.lengths[newest.wrapping_add(step as u32) as usize % FRAMES] = 0;
@@ -50,16 +50,16 @@ impl FrameWindow {
             frame.as_bytes().len() as u8,
         );
         match std::mem::replace(known, length.max(*known)) {
-            0 => Novelty::New,
-            shorter if shorter < length => Novelty::Longer,
-            _ => Novelty::Repeat,
+            0 => FrameStatus::New,
+            shorter if shorter < length => FrameStatus::Longer,
+            _ => FrameStatus::Duplicate,
         }
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::Novelty::*;
+    use super::FrameStatus::*;
     use super::*;
 
     #[test]
@@ -69,8 +69,11 @@ mod tests {
         assert_eq!([note(u32::MAX, 4), note(1, 4), note(0, 2)], [New; 3]);
         assert_eq!(
             [note(0, 6), note(0, 6), note(1, 2)],
-            [Longer, Repeat, Repeat]
+            [Longer, Duplicate, Duplicate]
         );
-        assert_eq!([note(257, 2), note(1, 16), note(2, 2)], [New, Repeat, New]);
+        assert_eq!(
+            [note(257, 2), note(1, 16), note(2, 2)],
+            [New, Duplicate, New]
+        );
     }
 }

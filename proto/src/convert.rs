@@ -4,7 +4,7 @@ use melwire_codec::Band;
 use melwire_link::room::{Caller, Delivery};
 use melwire_link::{Kind, Message, Packet, Timing};
 
-use crate::packet::Malformed;
+use crate::packet::{Malformed, codec_band};
 use crate::v1::{self, CallRequest, CallResponse};
 
 /// It has no name in the `.proto`, since a new one would break programs that match on every name.
@@ -27,12 +27,28 @@ pub fn read_packet(packet: &v1::Packet, band: Band) -> Result<Packet, Malformed>
     Ok(read)
 }
 
+/// A caller whose speech this version can play.
+///
+/// # Errors
+/// If their band or model is unknown. It comes with the name to show for them.
+pub fn read_caller(caller: &v1::Caller) -> Result<Caller, (String, Malformed)> {
+    let of_band = |band: Band| Caller {
+        id: caller.id,
+        name: caller.name.clone(),
+        band,
+        model: band.model_id().into(),
+    };
+    let band = codec_band(caller.band, caller.model);
+    band.map(of_band)
+        .map_err(|fault| (of_band(Band::Narrow).shown_name(), fault))
+}
+
 /// A message's timing.
 pub fn read_timing(timing: v1::Timing) -> Timing {
     Timing {
         sent_ms: timing.sent_ms,
         echo_ms: timing.echo_ms,
-        held_ms: timing.held_ms,
+        ack_delay_ms: timing.held_ms,
     }
 }
 
@@ -86,7 +102,7 @@ fn timing(timing: Timing) -> v1::Timing {
     v1::Timing {
         sent_ms: timing.sent_ms,
         echo_ms: timing.echo_ms,
-        held_ms: timing.held_ms,
+        held_ms: timing.ack_delay_ms,
     }
 }
 

@@ -3,6 +3,8 @@
 //! [`v1`] is generated from `melwire/v1/melwire.proto`. An [`Invite`] says where a room is and how
 //! to trust it.
 
+mod carriers;
+mod clock;
 mod convert;
 mod credentials;
 mod invite;
@@ -18,13 +20,26 @@ pub use packet::{Malformed, PacketLength};
 /// What Melwire's own client and server share. It is no part of the API, and may change at any time.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::convert::{read_packet, read_request, read_timing, request, response};
+    pub use crate::convert::{
+        read_caller, read_packet, read_request, read_timing, request, response,
+    };
     pub use crate::credentials::{random_bytes, tls_provider};
     pub use crate::packet::{codec_band, split_frames};
-    pub use crate::text::{check_name, check_room, printable};
+    pub use crate::text::{check_name, check_room};
+    pub use melwire_link::room::printable;
+
+    pub mod carriers {
+        pub use crate::carriers::{GRPC, udp};
+    }
+
+    pub mod clock {
+        pub use crate::clock::{instant_of, now, time_of};
+    }
 
     pub mod metadata {
-        pub use crate::metadata::{Answer, Datagrams, MIN_WIRE_BPS, Offer, has_ended, mark_ended};
+        pub use crate::metadata::{
+            Answer, DatagramUse, MIN_WIRE_BPS, Offer, has_ended, mark_ended,
+        };
     }
 
     pub mod wire {

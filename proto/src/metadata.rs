@@ -21,14 +21,14 @@ pub const MIN_WIRE_BPS: u32 = 1000;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Offer {
     /// Absent if the caller wants no datagrams.
-    pub datagrams: Option<Datagrams>,
+    pub datagrams: Option<DatagramUse>,
     /// The most that the server is to send.
     pub max_wire_bps: Option<u32>,
 }
 
 /// How far a caller relies on datagrams.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Datagrams {
+pub enum DatagramUse {
     /// Where they get through.
     Auto,
     /// No speech is to go on the stream.
@@ -50,8 +50,8 @@ impl Offer {
     /// Adds it to a request.
     pub fn write(&self, metadata: &mut MetadataMap) {
         let word = self.datagrams.map(|datagrams| match datagrams {
-            Datagrams::Auto => "auto",
-            Datagrams::Only => "only",
+            DatagramUse::Auto => "auto",
+            DatagramUse::Only => "only",
         });
         put(metadata, DATAGRAMS, word);
         put(metadata, MAX_RATE, self.max_wire_bps);
@@ -69,8 +69,8 @@ impl Offer {
             ));
         }
         let datagrams = match text(metadata, DATAGRAMS) {
-            Some("auto") => Some(Datagrams::Auto),
-            Some("only") => Some(Datagrams::Only),
+            Some("auto") => Some(DatagramUse::Auto),
+            Some("only") => Some(DatagramUse::Only),
             _ => None,
         };
         Ok(Self {
@@ -139,7 +139,7 @@ mod tests {
     #[test]
     fn an_offer_and_an_answer_come_through_and_their_absence_means_the_stream() {
         let offer = Offer {
-            datagrams: Some(Datagrams::Only),
+            datagrams: Some(DatagramUse::Only),
             max_wire_bps: Some(2400),
         };
         let answer = Answer {

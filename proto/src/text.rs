@@ -1,5 +1,7 @@
 //! Names, and other text that comes from strangers.
 
+use melwire_link::room::printable;
+
 use crate::Malformed;
 
 /// Checks that a room's name can stand in a URL and in a header.
@@ -19,21 +21,10 @@ pub fn check_room(room: &str) -> Result<(), Malformed> {
 /// # Errors
 /// If [`printable`] would change it.
 pub fn check_name(name: &str) -> Result<(), Malformed> {
-    if name.chars().any(steers_display) {
+    if printable(name, usize::MAX) != name {
         return Err(Malformed::Name);
     }
     Ok(())
-}
-
-/// The first `max_chars` of `text`, with `�` for whatever could steer a terminal or forge a line.
-pub fn printable(text: &str, max_chars: usize) -> String {
-    let replace = |c| if steers_display(c) { '\u{fffd}' } else { c };
-    text.chars().take(max_chars).map(replace).collect()
-}
-
-/// Control characters, line and paragraph separators, and overrides of the writing direction.
-fn steers_display(c: char) -> bool {
-    c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
 #[cfg(test)]

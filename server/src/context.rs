@@ -1,8 +1,9 @@
 //! What every service shares: the limits, the metrics and the way to refuse.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use melwire_link::TokenBucket;
+use melwire_proto::internal::clock;
 use melwire_proto::internal::metadata::mark_ended;
 use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
@@ -30,7 +31,7 @@ impl Context {
             metrics: Metrics::new(),
             stopping: CancellationToken::new(),
             ends_calls,
-            log_limit: Mutex::new(TokenBucket::new(LOGGED_REFUSALS_PER_SECOND, Instant::now())),
+            log_limit: Mutex::new(TokenBucket::new(LOGGED_REFUSALS_PER_SECOND, clock::now())),
         }
     }
 
@@ -41,7 +42,7 @@ impl Context {
             .refusals
             .get_or_create(&[("reason", reason)])
             .inc();
-        if self.log_limit.lock().spend(1, Instant::now()) {
+        if self.log_limit.lock().spend(1, clock::now()) {
             tracing::warn!(reason, detail = status.message(), "refused");
         }
         status

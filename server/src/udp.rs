@@ -34,7 +34,7 @@ impl UdpPort {
     }
 
     /// Sends from the address that the caller sends to, as their firewall expects. It never waits.
-    pub fn send(&self, datagram: &Datagram, from: Option<IpAddr>) -> io::Result<()> {
+    pub fn send(&self, datagram: &Datagram<SocketAddr>, from: Option<IpAddr>) -> io::Result<()> {
         let transmit = Transmit {
             destination: datagram.to,
             ecn: None,

@@ -18,9 +18,9 @@ use tonic::metadata::MetadataMap;
 use super::fault::Faults;
 use super::meter::{Metered, Traffic};
 use super::stream::{Opening, Stream};
-use super::udp::Datagrams;
+use super::udp::DatagramSocket;
 use super::{socks, tcp, tls};
-use crate::entry::Entry;
+use crate::terms::JoinTerms;
 use crate::{Error, Proxy, Settings, Transport};
 
 /// For a first connection: two tries over a path of 2.6 s each way. Tor takes as long.
@@ -39,12 +39,12 @@ const LOCAL_ANSWER: Duration = Duration::from_millis(100);
 pub struct Joined {
     /// Carries the rest of the call.
     pub stream: Stream,
-    /// Present if `entry` has keys.
-    pub datagrams: Option<Datagrams>,
+    /// Present if `terms` has keys.
+    pub datagrams: Option<DatagramSocket>,
     /// The first response.
     pub welcome: CallResponse,
     /// What the call's logic needs to know.
-    pub entry: Entry,
+    pub terms: JoinTerms,
 }
 
 /// Joins one room as one caller, as often as it is asked to.
@@ -71,8 +71,8 @@ impl Dialler {
         let faults = Faults::of(&invite);
         let datagrams = match (settings.transport, &settings.proxy) {
             (Transport::Udp, Some(_)) => return Err(faults.no_datagrams("a proxy carries none")),
-            (Transport::Udp, None) => Some(metadata::Datagrams::Only),
-            (Transport::Auto, None) => Some(metadata::Datagrams::Auto),
+            (Transport::Udp, None) => Some(metadata::DatagramUse::Only),
+            (Transport::Auto, None) => Some(metadata::DatagramUse::Auto),
             (Transport::Auto, Some(_)) | (Transport::Grpc, _) => None,
         };
         let join = Join {
@@ -196,8 +196,8 @@ impl Dialler {
         }
         let (handshake, answer) = (since.elapsed(), Answer::read(&head));
         let datagrams = self.open_datagrams(&answer, peer).await?;
-        let server = datagrams.as_ref().map(Datagrams::server);
-        let entry = Entry {
+        let server = datagrams.as_ref().map(DatagramSocket::server);
+        let terms = JoinTerms {
             length,
             handshake,
             datagrams: answer.keys.zip(server),
@@ -207,7 +207,7 @@ impl Dialler {
             stream,
             datagrams,
             welcome,
-            entry,
+            terms,
         })
     }
 
@@ -246,18 +246,20 @@ impl Dialler {
         &self,
         answer: &Answer,
         peer: SocketAddr,
-    ) -> Result<Option<Datagrams>, Error> {
+    ) -> Result<Option<DatagramSocket>, Error> {
         let Some(wanted) = self.offer.datagrams else {
             return Ok(None);
         };
         let opened = match answer.keys {
-            Some(_) => Datagrams::open(answer.address.unwrap_or(peer), self.traffic.clone()).await,
+            Some(_) => {
+                DatagramSocket::open(answer.address.unwrap_or(peer), self.traffic.clone()).await
+            }
             None => Err(io::Error::other("the server takes none")),
         };
         match (opened, wanted) {
             (Ok(datagrams), _) => Ok(Some(datagrams)),
-            (Err(_), metadata::Datagrams::Auto) => Ok(None),
-            (Err(cause), metadata::Datagrams::Only) => Err(self.faults.no_datagrams(cause)),
+            (Err(_), metadata::DatagramUse::Auto) => Ok(None),
+            (Err(cause), metadata::DatagramUse::Only) => Err(self.faults.no_datagrams(cause)),
         }
     }
 }

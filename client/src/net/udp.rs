@@ -4,6 +4,7 @@ use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::sync::Arc;
 
+use melwire_proto::internal::carriers;
 use socket2::SockRef;
 use tokio::net::UdpSocket;
 
@@ -13,13 +14,13 @@ use super::meter::Traffic;
 const READ_BYTES: usize = 1500;
 
 /// It is not connected, so that it goes on working when this machine's address changes.
-pub struct Datagrams {
+pub struct DatagramSocket {
     socket: UdpSocket,
     server: SocketAddr,
     traffic: Arc<Traffic>,
 }
 
-impl Datagrams {
+impl DatagramSocket {
     pub(super) async fn open(server: SocketAddr, traffic: Arc<Traffic>) -> io::Result<Self> {
         let ip = server.ip().to_canonical();
         let local: IpAddr = match ip {
@@ -66,6 +67,6 @@ impl Datagrams {
     }
 
     fn header_bytes(&self) -> usize {
-        if self.server.is_ipv4() { 28 } else { 48 }
+        carriers::udp(self.server).overhead_bytes
     }
 }

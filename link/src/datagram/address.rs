@@ -2,32 +2,33 @@
 //!
 //! A caller holds keys, but could still name someone else's address as their own.
 
-use std::net::SocketAddr;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::wire::{Secret, Token};
+use crate::carrier::Address;
+use crate::time::Time;
 
 /// Speech that keeps coming from an unproven address gets a challenge this often.
 const REPEAT: Duration = Duration::from_millis(500);
 
-pub(super) struct Address {
+pub(super) struct PeerAddress<A> {
     /// Where to send.
-    proven: Option<SocketAddr>,
+    proven: Option<A>,
     /// The relay has one. A caller knows the server's address, and follows no other.
     secret: Option<Secret>,
-    candidate: Option<Candidate>,
+    candidate: Option<Candidate<A>>,
 }
 
-struct Candidate {
-    address: SocketAddr,
+struct Candidate<A> {
+    address: A,
     token: Token,
     /// When its last datagram came, if that is unanswered. None is answered twice.
-    unanswered: Option<Instant>,
-    challenged: Option<Instant>,
+    unanswered: Option<Time>,
+    challenged: Option<Time>,
 }
 
-impl Address {
-    pub fn fixed(address: SocketAddr) -> Self {
+impl<A: Address> PeerAddress<A> {
+    pub fn fixed(address: A) -> Self {
         Self {
             proven: Some(address),
             secret: None,
@@ -43,12 +44,12 @@ impl Address {
         }
     }
 
-    pub fn proven(&self) -> Option<SocketAddr> {
+    pub fn proven(&self) -> Option<A> {
         self.proven
     }
 
     /// The newest authentic datagram has come from this address.
-    pub fn note(&mut self, address: SocketAddr, now: Instant) {
+    pub fn note(&mut self, address: A, now: Time) {
         self.candidate.take_if(|known| known.address != address);
         if let Some(secret) = &mut self.secret
             && self.proven != Some(address)
@@ -64,8 +65,8 @@ impl Address {
     }
 
     /// Takes a response.
-    pub fn prove(&mut self, address: SocketAddr, token: Token) {
-        let answers = |known: &mut Candidate| (known.address, known.token) == (address, token);
+    pub fn prove(&mut self, address: A, token: Token) {
+        let answers = |known: &mut Candidate<A>| (known.address, known.token) == (address, token);
         if self.candidate.take_if(answers).is_some() {
             self.proven = Some(address);
         }
@@ -76,7 +77,7 @@ impl Address {
     }
 
     /// When to challenge, given when there will be something else to tell the caller.
-    pub fn challenge_due(&self, answer_due: Option<Instant>) -> Option<Instant> {
+    pub fn challenge_due(&self, answer_due: Option<Time>) -> Option<Time> {
         let candidate = self.candidate.as_ref()?;
         let came = candidate.unanswered?;
         match candidate.challenged.is_none_or(|at| came >= at + REPEAT) {
@@ -85,7 +86,7 @@ impl Address {
         }
     }
 
-    pub fn challenge(&mut self, now: Instant) -> Option<(SocketAddr, Token)> {
+    pub fn challenge(&mut self, now: Time) -> Option<(A, Token)> {
         let candidate = self.candidate.as_mut()?;
         (candidate.unanswered, candidate.challenged) = (None, Some(now));
         Some((candidate.address, candidate.token))

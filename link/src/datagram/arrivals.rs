@@ -1,10 +1,11 @@
 //! What has come from the peer, and when the peer must be told.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use melwire_codec::Frame;
 
 use super::wire::Report;
+use crate::time::Time;
 
 /// A report goes along with speech once it covers so many datagrams, or one so old.
 pub(super) const REPORT_EVERY: u32 = 8;
@@ -19,9 +20,9 @@ const ALONE: (Duration, Duration) = (Duration::from_millis(400), Duration::from_
 
 #[derive(Debug)]
 pub(super) struct Arrivals {
-    epoch: Instant,
+    epoch: Time,
     /// The highest counter, and when it came.
-    newest: Option<(u64, Instant)>,
+    newest: Option<(u64, Time)>,
     received: u64,
     gaps: u64,
     unreported: Option<Unreported>,
@@ -31,15 +32,15 @@ pub(super) struct Arrivals {
 struct Unreported {
     count: u32,
     /// From when a report goes along with speech.
-    along: Instant,
-    first_speech: Option<Instant>,
+    along: Time,
+    first_speech: Option<Time>,
     /// When the last speech would have come, had it kept step with the first.
-    in_step: Option<Instant>,
-    pinged: Option<Instant>,
+    in_step: Option<Time>,
+    pinged: Option<Time>,
 }
 
 impl Arrivals {
-    pub fn new(epoch: Instant) -> Self {
+    pub fn new(epoch: Time) -> Self {
         Self {
             epoch,
             newest: None,
@@ -50,13 +51,7 @@ impl Arrivals {
     }
 
     /// Counts a datagram, whose longest speech has so many frames, and tells whether it is the newest.
-    pub fn note(
-        &mut self,
-        counter: u64,
-        frames: Option<usize>,
-        has_ping: bool,
-        now: Instant,
-    ) -> bool {
+    pub fn note(&mut self, counter: u64, frames: Option<usize>, has_ping: bool, now: Time) -> bool {
         let expected = self.expected();
         self.received += 1;
         let unreported = self.unreported.get_or_insert(Unreported {
@@ -88,12 +83,12 @@ impl Arrivals {
     }
 
     /// When a ping came that is still unanswered.
-    pub fn pinged(&self) -> Option<Instant> {
+    pub fn pinged(&self) -> Option<Time> {
         self.unreported.as_ref()?.pinged
     }
 
     /// Whether speech that leaves now should take a report along.
-    pub fn goes_along(&self, now: Instant) -> bool {
+    pub fn goes_along(&self, now: Time) -> bool {
         self.unreported.as_ref().is_some_and(|unreported| {
             unreported.pinged.is_some()
                 || unreported.count >= REPORT_EVERY
@@ -102,7 +97,7 @@ impl Arrivals {
     }
 
     /// When speech that has come is worth a report of its own.
-    pub fn due_alone(&self) -> Option<Instant> {
+    pub fn due_alone(&self) -> Option<Time> {
         let unreported = self.unreported.as_ref()?;
         let wait = match unreported.count >= REPORT_EVERY {
             true => ALONE.0,
@@ -112,14 +107,14 @@ impl Arrivals {
     }
 
     /// The report, once anything has come.
-    pub fn report(&mut self, now: Instant) -> Option<Report> {
+    pub fn report(&mut self, now: Time) -> Option<Report> {
         let (counter, arrived) = self.newest?;
         self.unreported = None;
-        let held = (now - arrived).as_millis() as u64 / Report::HELD_STEP_MS;
+        let ack_delay = (now - arrived).as_millis() as u64 / Report::ACK_DELAY_STEP_MS;
         Some(Report {
             counter: counter as u16,
             arrived_ms: (arrived - self.epoch).as_millis() as u16,
-            held: held.try_into().unwrap_or(u8::MAX),
+            ack_delay: ack_delay.try_into().unwrap_or(u8::MAX),
             received: self.received as u8,
             gaps: self.gaps as u8 % Report::GAPS,
         })

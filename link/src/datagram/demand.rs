@@ -1,11 +1,12 @@
 //! Who is talking into a link, and in what shape their speech comes.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use melwire_codec::Band;
 
 use super::control::Demand;
 use crate::packet::{Kind, Packet};
+use crate::time::Time;
 
 /// A talker counts for this long after their last packet, so that each breath is no new plan.
 const ACTIVE: Duration = Duration::from_millis(1500);
@@ -17,7 +18,7 @@ pub(super) struct Talkers(Vec<Talker>);
 #[derive(Debug)]
 struct Talker {
     caller: u32,
-    heard: Instant,
+    heard: Time,
     /// The frames in their last two packets, since a word's first one is longer.
     lengths: [usize; 2],
     frame_bytes: usize,
@@ -26,7 +27,7 @@ struct Talker {
 
 impl Talkers {
     /// Takes note of a packet, and gives the demand if it is new speech.
-    pub fn note(&mut self, packet: &Packet, band: Band, now: Instant) -> Option<Demand> {
+    pub fn note(&mut self, packet: &Packet, band: Band, now: Time) -> Option<Demand> {
         if packet.kind != Kind::Speech || packet.is_copy {
             return None;
         }

@@ -1,30 +1,32 @@
 //! Measures the link for the peer: datagrams that leave together arrive spaced by its slowest part.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
+
+use crate::time::Time;
 
 /// Closer arrivals than this cannot be timed, and show a link that is fast enough for anything.
 const LEAST_GAP: Duration = Duration::from_micros(200);
 /// What the rest of a train may be late by, beyond twice its expected time.
 const PATIENCE: Duration = Duration::from_millis(30);
 /// A rate goes along with so many datagrams, since the peer sends little until it has one.
-const TELLINGS: u8 = 3;
+const RATE_REPEATS: u8 = 3;
 /// A peer's endless train costs no more memory than this.
 const MAX_RATES: usize = 16;
 
 #[derive(Debug, Default)]
 pub(super) struct Dispersion {
     /// The counter of the last datagram, its mark as a probe, and when it came.
-    last: Option<(u64, Option<u8>, Instant)>,
+    last: Option<(u64, Option<u8>, Time)>,
     /// Of the train under way, in bits a second.
     rates: Vec<f64>,
-    due: Option<Instant>,
+    due: Option<Time>,
     /// The last rate, and how often it is still to be told.
     untold: Option<(f64, u8)>,
 }
 
 impl Dispersion {
     /// Takes note of a datagram. A probe tells how many more follow it.
-    pub fn note(&mut self, counter: u64, wire_bytes: usize, probe: Option<u8>, now: Instant) {
+    pub fn note(&mut self, counter: u64, wire_bytes: usize, probe: Option<u8>, now: Time) {
         let spacing = match self.last.replace((counter, probe, now)) {
             Some((last, _, at)) if last + 1 == counter => {
                 probe.map(|remaining| (now - at, remaining))
@@ -41,19 +43,19 @@ impl Dispersion {
     }
 
     /// When the train is over, or its rest must have been lost.
-    pub fn due(&self) -> Option<Instant> {
+    pub fn due(&self) -> Option<Time> {
         self.due
     }
 
     /// The train's median rate, once it is over. Jitter can spoil a gap either way.
-    pub fn take(&mut self, now: Instant) -> Option<f64> {
+    pub fn take(&mut self, now: Time) -> Option<f64> {
         if self.due.take_if(|due| *due <= now).is_some() {
             let mut rates = std::mem::take(&mut self.rates);
             rates.sort_by(f64::total_cmp);
-            self.untold = Some((rates[(rates.len() - 1) / 2], TELLINGS));
+            self.untold = Some((rates[(rates.len() - 1) / 2], RATE_REPEATS));
         }
-        let (bps, tellings) = self.untold.take()?;
-        self.untold = (tellings > 1).then_some((bps, tellings - 1));
+        let (bps, repeats) = self.untold.take()?;
+        self.untold = (repeats > 1).then_some((bps, repeats - 1));
         Some(bps)
     }
 }
@@ -64,7 +66,7 @@ mod tests {
 
     /// Arrivals of 40 bytes, by counter and time. The train is counters 0 to 3.
     fn measure(arrivals: &[(u64, u64)]) -> Option<(u128, f64)> {
-        let (mut dispersion, start) = (Dispersion::default(), Instant::now());
+        let (mut dispersion, start) = (Dispersion::default(), Time::ZERO);
         for &(counter, ms) in arrivals {
             let probe = (counter > 0).then_some(3 - counter as u8);
             dispersion.note(counter, 40, probe, start + Duration::from_millis(ms));

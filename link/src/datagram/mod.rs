@@ -15,7 +15,7 @@ mod speech;
 mod tests;
 mod wire;
 
-pub use self::path::{Datagram, End, Figures};
-pub(crate) use self::path::{Duty, Path};
+pub use self::path::{Datagram, DatagramFigures, DatagramSetup, Role};
+pub(crate) use self::path::{Path, SendPolicy};
 pub(crate) use self::wire::Sealer;
 pub use self::wire::{Keys, connection_id};

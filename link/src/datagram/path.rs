@@ -2,20 +2,21 @@
 
 use std::collections::VecDeque;
 use std::fmt;
-use std::net::SocketAddr;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use melwire_codec::Band;
 
-use super::address::Address;
+use super::address::PeerAddress;
 use super::arrivals::Arrivals;
 use super::control::Controller;
 use super::dispersion::Dispersion;
 use super::speech::SpeechSender;
 use super::wire::{Item, Keys, Opener, Sealer, Secret, Sequences, Token};
+use crate::carrier::{Address, Carrier};
 use crate::outbox::Outbox;
 use crate::pace::{HEARTBEAT, Pace, Pacing};
 use crate::packet::Packet;
+use crate::time::Time;
 
 /// With the header, the tag, IPv6 and UDP, it fits the least MTU that IPv6 allows.
 const MAX_PAYLOAD_BYTES: usize = 1200;
@@ -26,26 +27,36 @@ const PIGGYBACK_WAIT: Duration = Duration::from_millis(700);
 /// A talker who has been silent this long is listening, and not just drawing breath.
 const PAUSE: Duration = Duration::from_secs(3);
 
+/// What one end needs in order to exchange datagrams.
+#[derive(Clone)]
+pub struct DatagramSetup<A> {
+    /// No other link may ever have had these keys in this role, or a nonce would be used twice.
+    pub keys: Keys,
+    /// Which end this is.
+    pub role: Role<A>,
+    /// What carries the datagrams.
+    pub carrier: Carrier,
+}
+
 /// Which end of the path this is.
 #[derive(Clone, Copy)]
-pub enum End {
-    /// The caller's, which sends to this address.
-    Caller(SocketAddr),
-    /// The relay's, which learns the caller's address.
+pub enum Role<A> {
+    /// A caller, who sends to this address. Two callers can also talk directly, if one of them has
+    /// [`Keys::reversed`].
+    Caller(A),
+    /// The relay, which learns the caller's address from the datagrams.
     Relay {
         /// Random, and never told to the caller.
         secret: [u8; 16],
-        /// Where the caller's stream comes from, which tells the size of IP's header.
-        peer: SocketAddr,
     },
 }
 
 /// A datagram to send.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Datagram {
+pub struct Datagram<A> {
     /// Where to.
-    pub to: SocketAddr,
-    /// UDP's payload.
+    pub to: A,
+    /// What the carrier is to deliver, whole or not at all.
     pub bytes: Vec<u8>,
     /// How many frames it holds that are sent for the first time.
     pub frames: usize,
@@ -53,7 +64,7 @@ pub struct Datagram {
 
 /// How datagrams have fared.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Figures {
+pub struct DatagramFigures {
     /// The peer's datagrams that came.
     pub received: u64,
     /// Those that did not.
@@ -66,12 +77,12 @@ pub struct Figures {
 
 /// What the link asks of the path at present.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Duty {
+pub(crate) struct SendPolicy {
     pub carries_speech: bool,
     /// Whether it is open whether datagrams arrive. If so, each one asks for a report.
-    pub is_unproven: bool,
+    pub is_unconfirmed: bool,
     /// When to ask, even with nothing else to send.
-    pub ping_due: Option<Instant>,
+    pub ping_due: Option<Time>,
 }
 
 /// What an authentic datagram brought.
@@ -79,64 +90,55 @@ pub(crate) struct Duty {
 pub(crate) struct Received {
     pub packets: Vec<Packet>,
     /// It shows that ours arrive.
-    pub is_proof: bool,
+    pub confirms_path: bool,
     /// The caller's address has changed.
     pub has_moved: bool,
 }
 
-pub(crate) struct Path {
+pub(crate) struct Path<A> {
     sealer: Sealer,
     opener: Opener,
-    address: Address,
+    address: PeerAddress<A>,
     /// The caller's end has one, with when it is next due.
-    id: Option<(u16, Instant)>,
+    id: Option<(u16, Time)>,
     /// The challenge to answer, and when it came.
-    challenge: Option<(Token, Instant)>,
+    challenge: Option<(Token, Time)>,
     last_challenge: Option<Token>,
     arrivals: Arrivals,
     dispersion: Dispersion,
     sequences: Sequences,
     control: Controller,
     speech: SpeechSender,
-    began: Instant,
-    last_sent: Option<Instant>,
+    began: Time,
+    last_sent: Option<Time>,
     /// Sealed, and to leave at once.
-    ready: VecDeque<Datagram>,
+    ready: VecDeque<Datagram<A>>,
 }
 
-impl fmt::Debug for Path {
+impl<A> fmt::Debug for Path<A> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut path = f.debug_struct("Path");
         path.field("control", &self.control).finish_non_exhaustive()
     }
 }
 
-impl Path {
-    pub fn new(keys: &Keys, end: End, pacing: Pacing, now: Instant) -> Self {
-        let (ours, theirs, peer, address, id) = match end {
-            End::Caller(server) => (
-                keys.up,
-                keys.down,
-                server,
-                Address::fixed(server),
-                Some((keys.id, now)),
+impl<A: Address> Path<A> {
+    pub fn new(setup: &DatagramSetup<A>, pacing: Pacing, now: Time) -> Self {
+        let (keys, address, id) = match setup.role {
+            Role::Caller(peer) => (
+                setup.keys.clone(),
+                PeerAddress::fixed(peer),
+                Some((setup.keys.id, now)),
             ),
-            End::Relay { secret, peer } => (
-                keys.down,
-                keys.up,
-                peer,
-                Address::unknown(Secret::new(secret)),
+            Role::Relay { secret } => (
+                setup.keys.reversed(),
+                PeerAddress::unknown(Secret::new(secret)),
                 None,
             ),
         };
-        let header_bytes = if peer.ip().to_canonical().is_ipv4() {
-            28
-        } else {
-            48
-        };
         Self {
-            sealer: Sealer::new(&ours),
-            opener: Opener::new(&theirs),
+            sealer: Sealer::new(&keys.up),
+            opener: Opener::new(&keys.down),
             address,
             id,
             challenge: None,
@@ -144,7 +146,7 @@ impl Path {
             arrivals: Arrivals::new(now),
             dispersion: Dispersion::default(),
             sequences: Sequences::default(),
-            control: Controller::new(pacing, header_bytes, now),
+            control: Controller::new(pacing, setup.carrier.overhead_bytes, now),
             speech: SpeechSender::default(),
             began: now,
             last_sent: None,
@@ -153,19 +155,21 @@ impl Path {
     }
 
     /// Takes a datagram. One that is not authentic, new and well formed gives nothing.
-    pub fn receive(&mut self, datagram: &[u8], from: SocketAddr, now: Instant) -> Option<Received> {
+    pub fn receive(&mut self, datagram: &[u8], from: A, now: Time) -> Option<Received> {
         let (payload, counter) = self.opener.open(datagram)?;
-        let (mut received, mut hold) = (Received::default(), 0);
+        let (mut received, mut repair_wait) = (Received::default(), 0);
         let (mut has_ping, mut probe) = (false, None);
         for item in Item::read_all(&payload)? {
             match item {
                 Item::Speech(mut packet) => {
-                    packet.hold_frames = Some(hold);
+                    packet.repair_wait_frames = Some(repair_wait);
                     self.sequences.expand(&mut packet, now);
                     received.packets.push(packet);
                 }
-                Item::Hold(frames) => hold = frames,
-                Item::Report(report) => received.is_proof |= self.control.take_report(report, now),
+                Item::RepairWait(frames) => repair_wait = frames,
+                Item::Report(report) => {
+                    received.confirms_path |= self.control.take_report(report, now)
+                }
                 Item::Probe(remaining) => probe = Some(remaining),
                 Item::Rate(bps) => self.control.take_rate(bps, now),
                 Item::Ping => has_ping = true,
@@ -184,37 +188,42 @@ impl Path {
         }
         let wire_bytes = self.control.wire_bytes(datagram.len());
         self.dispersion.note(counter, wire_bytes, probe, now);
-        received.is_proof &= self.address.proven().is_some();
+        received.confirms_path &= self.address.proven().is_some();
         Some(received)
     }
 
     /// Numbers a packet from the stream as if it had come in a datagram.
-    pub fn renumber(&mut self, packet: &mut Packet, now: Instant) {
+    pub fn renumber(&mut self, packet: &mut Packet, now: Time) {
         self.sequences.expand(packet, now);
     }
 
     /// Takes note of a packet that has been queued.
-    pub fn note_queued(&mut self, packet: &Packet, band: Band, now: Instant) {
+    pub fn note_queued(&mut self, packet: &Packet, band: Band, now: Time) {
         if let Some(demand) = self.speech.note(packet, band, now) {
             self.control.set_demand(demand);
         }
     }
 
     /// When the next datagram is due.
-    pub fn deadline(&self, outbox: &Outbox, duty: Duty) -> Option<Instant> {
+    pub fn deadline(&self, outbox: &Outbox, policy: SendPolicy) -> Option<Time> {
         let challenge_due = self.address.challenge_due(self.answer_due());
         let due = [
             challenge_due,
-            self.speech_due(outbox, duty),
-            self.control_due(outbox, duty),
+            self.speech_due(outbox, policy),
+            self.control_due(outbox, policy),
         ];
         let ready = self.last_sent.filter(|_| !self.ready.is_empty());
         due.into_iter().flatten().chain(ready).min()
     }
 
     /// The datagram to send now, if one is due.
-    pub fn poll(&mut self, outbox: &mut Outbox, duty: Duty, now: Instant) -> Option<Datagram> {
-        let is_due = |due: Option<Instant>| due.is_some_and(|due| due <= now);
+    pub fn poll(
+        &mut self,
+        outbox: &mut Outbox,
+        policy: SendPolicy,
+        now: Time,
+    ) -> Option<Datagram<A>> {
+        let is_due = |due: Option<Time>| due.is_some_and(|due| due <= now);
         if let Some(datagram) = self.ready.pop_front() {
             return Some(datagram);
         }
@@ -223,30 +232,30 @@ impl Path {
             let mut items = vec![Item::Challenge(token)];
             self.add_feedback(&mut items, true, now);
             self.seal(&items, to, false, now);
-        } else if is_due(self.speech_due(outbox, duty)) {
+        } else if is_due(self.speech_due(outbox, policy)) {
             let items = self.speech.take(outbox, &self.control, now);
             self.control.note_speech();
-            self.send(items, false, duty, now);
-        } else if is_due(self.control_due(outbox, duty)) {
-            self.send(Vec::new(), outbox.is_empty(), duty, now);
+            self.send(items, false, policy, now);
+        } else if is_due(self.control_due(outbox, policy)) {
+            self.send(Vec::new(), outbox.is_empty(), policy, now);
         }
         self.ready.pop_front()
     }
 
     /// When the peer is waiting for an answer.
-    fn answer_due(&self) -> Option<Instant> {
+    fn answer_due(&self) -> Option<Time> {
         let challenged = self.challenge.map(|(_, at)| at);
         let due = [self.arrivals.pinged(), self.dispersion.due(), challenged];
         due.into_iter().flatten().min()
     }
 
-    fn speech_due(&self, outbox: &Outbox, duty: Duty) -> Option<Instant> {
+    fn speech_due(&self, outbox: &Outbox, policy: SendPolicy) -> Option<Time> {
         let due = self.speech.due(outbox, &self.control);
-        due.filter(|_| duty.carries_speech)
+        due.filter(|_| policy.carries_speech)
     }
 
     /// When a datagram must leave even without speech.
-    fn control_due(&self, outbox: &Outbox, duty: Duty) -> Option<Instant> {
+    fn control_due(&self, outbox: &Outbox, policy: SendPolicy) -> Option<Time> {
         // The answer to an unproven address goes with its challenge.
         self.address
             .proven()
@@ -256,12 +265,12 @@ impl Path {
             spoke.map_or(due, |at| due.max(at + PIGGYBACK_WAIT))
         });
         let heartbeat = self.last_sent.map(|at| at + HEARTBEAT);
-        let heartbeat = heartbeat.filter(|_| duty.carries_speech);
-        let ping = duty.ping_due.map(|due| due.max(self.control.clear_at()));
+        let heartbeat = heartbeat.filter(|_| policy.carries_speech);
+        let ping = policy.ping_due.map(|due| due.max(self.control.clear_at()));
         let due = [self.answer_due(), ping, report, heartbeat];
         let due = due.into_iter().flatten().min()?;
         // Speech that is about to leave saves a datagram.
-        let speech = self.speech_due(outbox, duty);
+        let speech = self.speech_due(outbox, policy);
         let is_urgent = self.challenge.is_some() || !self.control.is_measured();
         let waits = !is_urgent && speech.is_some_and(|at| at <= due + PIGGYBACK_WAIT);
         (!waits).then_some(due)
@@ -269,7 +278,7 @@ impl Path {
 
     /// Sends speech or nothing, with whatever else is owed, and perhaps probes after it. The link is
     /// idle if no speech is gathering.
-    fn send(&mut self, mut items: Vec<Item>, is_idle: bool, duty: Duty, now: Instant) {
+    fn send(&mut self, mut items: Vec<Item>, is_idle: bool, policy: SendPolicy, now: Time) {
         let Some(to) = self.address.proven() else {
             return;
         };
@@ -279,7 +288,7 @@ impl Path {
         let spoke = self.speech.last_sent();
         let is_pause = !is_speech && is_idle && now >= spoke.unwrap_or(self.began) + PAUSE;
         // Probes into a path that may be blocked would be wasted.
-        let may_probe = !duty.is_unproven || self.last_sent.is_none();
+        let may_probe = !policy.is_unconfirmed || self.last_sent.is_none();
         let probes = match may_probe {
             true => self.control.take_probes(is_pause, now),
             false => 0,
@@ -289,7 +298,7 @@ impl Path {
             .challenge
             .take()
             .map(|(token, _)| Item::Response(token));
-        let asks = duty.is_unproven || response.is_some();
+        let asks = policy.is_unconfirmed || response.is_some();
         items.extend(response);
         self.add_feedback(&mut items, !is_speech, now);
         items.extend(asks.then_some(Item::Ping));
@@ -299,7 +308,7 @@ impl Path {
         }
     }
 
-    fn add_feedback(&mut self, items: &mut Vec<Item>, must_report: bool, now: Instant) {
+    fn add_feedback(&mut self, items: &mut Vec<Item>, must_report: bool, now: Time) {
         if let Some(bps) = self.dispersion.take(now) {
             self.control.take_inward_rate(bps);
             items.push(Item::Rate(bps));
@@ -310,8 +319,8 @@ impl Path {
     }
 
     /// Readies the items in as few datagrams as hold them.
-    fn seal(&mut self, items: &[Item], to: SocketAddr, asks: bool, now: Instant) {
-        let (mut payload, mut frames, mut hold) = (Vec::with_capacity(128), 0, None);
+    fn seal(&mut self, items: &[Item], to: A, asks: bool, now: Time) {
+        let (mut payload, mut frames, mut repair_wait) = (Vec::with_capacity(128), 0, None);
         for item in items {
             let start = payload.len();
             item.write(&mut payload);
@@ -324,12 +333,13 @@ impl Path {
                     now,
                 );
                 payload.clear();
-                hold.into_iter()
+                repair_wait
+                    .into_iter()
                     .chain([item])
                     .for_each(|item| item.write(&mut payload));
             }
             match item {
-                Item::Hold(_) => hold = Some(item),
+                Item::RepairWait(_) => repair_wait = Some(item),
                 Item::Speech(packet) if !packet.is_copy => frames += packet.frames().len(),
                 _ => {}
             }
@@ -337,14 +347,7 @@ impl Path {
         self.seal_one(&payload, frames, to, asks, now);
     }
 
-    fn seal_one(
-        &mut self,
-        payload: &[u8],
-        frames: usize,
-        to: SocketAddr,
-        asks: bool,
-        now: Instant,
-    ) {
+    fn seal_one(&mut self, payload: &[u8], frames: usize, to: A, asks: bool, now: Time) {
         let id = self.id.as_mut().filter(|(_, due)| asks || now >= *due);
         let id = id.map(|(id, due)| {
             *due = now + ID_EVERY;
@@ -366,20 +369,20 @@ impl Path {
     }
 
     /// When a report will be overdue, if one is awaited.
-    pub fn overdue_at(&self) -> Option<Instant> {
+    pub fn overdue_at(&self) -> Option<Time> {
         self.control.overdue_at()
     }
 
-    pub fn last_sent(&self) -> Option<Instant> {
+    pub fn last_sent(&self) -> Option<Time> {
         self.last_sent
     }
 
     /// When speech last left.
-    pub fn last_spoke(&self) -> Option<Instant> {
+    pub fn last_spoke(&self) -> Option<Time> {
         self.speech.last_sent()
     }
 
-    pub fn address(&self) -> Option<SocketAddr> {
+    pub fn address(&self) -> Option<A> {
         self.address.proven()
     }
 
@@ -396,9 +399,9 @@ impl Path {
         self.control.rtt()
     }
 
-    pub fn figures(&self) -> Figures {
+    pub fn figures(&self) -> DatagramFigures {
         let (received, lost) = self.arrivals.totals();
-        Figures {
+        DatagramFigures {
             received,
             lost,
             sent_loss: self.control.loss(),

@@ -1,11 +1,12 @@
 //! Repair by prefix: forward error correction (FEC) that repeats earlier frames, cut short.
 
 use std::collections::VecDeque;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use melwire_codec::{Band, Bitrate};
 
 use crate::packet::{Packet, batch};
+use crate::time::Time;
 
 /// Speech that has been sent, and is still to be repeated.
 #[derive(Debug, Default)]
@@ -17,7 +18,7 @@ struct Sent {
     band: Band,
     copies_left: usize,
     /// The listener waits no longer than this.
-    useful_until: Instant,
+    useful_until: Time,
 }
 
 impl Repair {
@@ -28,7 +29,7 @@ impl Repair {
         band: Band,
         copies: usize,
         spacing: Duration,
-        now: Instant,
+        now: Time,
     ) {
         if copies > 0 && !packet.kind.is_background() {
             let mut packet = packet.clone();
@@ -43,7 +44,7 @@ impl Repair {
     }
 
     /// The copies for one datagram, oldest first.
-    pub fn take(&mut self, bitrate: Bitrate, now: Instant) -> Vec<(Packet, Band)> {
+    pub fn take(&mut self, bitrate: Bitrate, now: Time) -> Vec<(Packet, Band)> {
         self.0.retain(|sent| now <= sent.useful_until);
         let copies = batch(
             self.0.iter().map(|sent| (sent.packet.clone(), sent.band)),

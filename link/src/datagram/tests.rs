@@ -1,12 +1,12 @@
 //! The relay's end against a caller who is written out by hand.
 
-use std::net::SocketAddr;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use melwire_codec::{Band, Frame};
 
 use super::wire::{Item, Opener, Sealer, Token};
-use crate::{End, Keys, Kind, Link, Pacing, Packet, Terms};
+use crate::time::Time;
+use crate::{Carrier, DatagramSetup, Keys, Kind, Link, Pacing, Packet, Role};
 
 const KEYS: Keys = Keys {
     id: 0x0102,
@@ -14,28 +14,26 @@ const KEYS: Keys = Keys {
     down: [2; 16],
 };
 
-fn address(port: u16) -> SocketAddr {
-    ([192, 0, 2, 1], port).into()
-}
-
 struct Rig {
-    relay: Link,
+    /// Addresses are port numbers.
+    relay: Link<u16>,
     sealer: Sealer,
     opener: Opener,
-    now: Instant,
+    now: Time,
 }
 
 impl Rig {
     fn new() -> Self {
-        let (now, secret, peer) = (Instant::now(), [3; 16], address(1));
-        let mut relay = Link::paced(Pacing::starting_at(1), now);
-        let (only, trial) = (true, Duration::ZERO);
-        relay.open_datagrams(
-            &KEYS,
-            End::Relay { secret, peer },
-            Terms { only, trial },
-            now,
-        );
+        let setup = DatagramSetup {
+            keys: KEYS,
+            role: Role::Relay { secret: [3; 16] },
+            carrier: Carrier {
+                overhead_bytes: 28,
+                loses_packets: true,
+            },
+        };
+        let now = Time::ZERO;
+        let relay = Link::on_datagrams(&setup, Pacing::starting_at(1), now);
         Self {
             relay,
             sealer: Sealer::new(&KEYS.up),
@@ -48,7 +46,7 @@ impl Rig {
     fn exchange(&mut self, port: u16, payload: &[u8]) -> Vec<(u16, Vec<Item>)> {
         let (datagram, _) = self.sealer.seal(payload, None, 0);
         self.relay
-            .receive_datagram(&datagram, address(port), self.now)
+            .receive_datagram(&datagram, port, self.now)
             .unwrap();
         let mut sent = Vec::new();
         for sequence in 0..50 {
@@ -56,7 +54,7 @@ impl Rig {
             self.relay.push(packet, Band::Narrow, self.now);
             while let Some(datagram) = self.relay.poll_datagram(self.now) {
                 let (payload, _) = self.opener.open(&datagram.bytes).unwrap();
-                sent.push((datagram.to.port(), Item::read_all(&payload).unwrap()));
+                sent.push((datagram.to, Item::read_all(&payload).unwrap()));
             }
             self.now += Frame::DURATION;
         }
@@ -106,15 +104,10 @@ fn speech_goes_only_to_an_address_that_has_answered_its_own_challenge() {
 fn a_datagram_reflected_to_its_sender_is_dropped() {
     let mut rig = Rig::new();
     let (ping, _) = rig.sealer.seal(&[1], None, 0);
-    rig.relay
-        .receive_datagram(&ping, address(1), rig.now)
-        .unwrap();
+    rig.relay.receive_datagram(&ping, 1, rig.now).unwrap();
     let answer = rig.relay.poll_datagram(rig.now).unwrap().bytes;
     for unwanted in [answer, ping] {
-        assert_eq!(
-            rig.relay.receive_datagram(&unwanted, address(1), rig.now),
-            None
-        );
+        assert_eq!(rig.relay.receive_datagram(&unwanted, 1, rig.now), None);
     }
     assert_eq!(
         rig.relay.poll_datagram(rig.now + Duration::from_secs(10)),

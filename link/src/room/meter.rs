@@ -1,7 +1,6 @@
 //! Holds one caller to the rates.
 
-use std::time::Instant;
-
+use crate::time::Time;
 use crate::token_bucket::TokenBucket;
 
 /// Speech is 25 frames a second. Much more would crowd out others on a listener's slow link.
@@ -23,7 +22,7 @@ pub(super) struct Meter {
 }
 
 impl Meter {
-    pub fn new(messages_per_second: u32, now: Instant) -> Self {
+    pub fn new(messages_per_second: u32, now: Time) -> Self {
         Self {
             messages: TokenBucket::new(messages_per_second, now),
             frames: TokenBucket::new(FRAMES_PER_SECOND, now),
@@ -31,7 +30,7 @@ impl Meter {
     }
 
     /// Counts a message of so many frames.
-    pub fn count(&mut self, frames: usize, now: Instant) -> Result<(), Excess> {
+    pub fn count(&mut self, frames: usize, now: Time) -> Result<(), Excess> {
         if !self.messages.spend(1, now) {
             return Err(Excess::Messages);
         }

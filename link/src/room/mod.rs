@@ -6,18 +6,17 @@ mod meter;
 mod relayed;
 mod roster;
 
-use std::net::SocketAddr;
-use std::time::Instant;
-
 use melwire_codec::{Band, Frame};
 
 pub use self::mailbox::{Delivery, Mailbox};
 pub use self::meter::Excess;
 use self::meter::Meter;
 use self::relayed::Relayed;
-pub use self::roster::{Caller, RosterUpdate};
+pub use self::roster::{Caller, RosterUpdate, printable};
+use crate::carrier::Address;
 use crate::link::Link;
 use crate::packet::{Message, Packet};
+use crate::time::Time;
 
 /// How a room behaves.
 #[derive(Clone, Debug)]
@@ -32,7 +31,7 @@ pub struct Rules {
 
 /// Someone who asks to join.
 #[derive(Debug)]
-pub struct Applicant {
+pub struct Applicant<A> {
     /// What the others will see.
     pub name: String,
     /// The band of their frames.
@@ -42,7 +41,7 @@ pub struct Applicant {
     /// A member with the same key is the same caller, from before a cut. Zero matches nobody.
     pub rejoin_key: u64,
     /// The relay's end of their link.
-    pub link: Link,
+    pub link: Link<A>,
 }
 
 /// The room has as many callers as its rules allow.
@@ -51,9 +50,9 @@ pub struct Full;
 
 /// A caller in a room, with what the transport keeps for them.
 #[derive(Debug)]
-pub struct Member<T> {
+pub struct Member<T, A> {
     /// What waits to go to them.
-    pub mailbox: Mailbox,
+    pub mailbox: Mailbox<A>,
     /// The transport's own. The room only carries it.
     pub transport: T,
     caller: Caller,
@@ -65,7 +64,7 @@ pub struct Member<T> {
     relayed: Option<Box<Relayed>>,
 }
 
-impl<T> Member<T> {
+impl<T, A: Address> Member<T, A> {
     /// Their id in the room.
     pub fn id(&self) -> u32 {
         self.caller.id
@@ -74,13 +73,13 @@ impl<T> Member<T> {
 
 /// After any change, poll the members' mailboxes.
 #[derive(Debug)]
-pub struct Room<T> {
+pub struct Room<T, A> {
     rules: Rules,
-    members: Vec<Member<T>>,
+    members: Vec<Member<T, A>>,
     last_id: u32,
 }
 
-impl<T> Room<T> {
+impl<T, A: Address> Room<T, A> {
     /// An empty room.
     pub fn new(rules: Rules) -> Self {
         Self {
@@ -94,7 +93,7 @@ impl<T> Room<T> {
     ///
     /// # Errors
     /// If there is no place.
-    pub fn join(&mut self, applicant: Applicant, transport: T, now: Instant) -> Result<u32, Full> {
+    pub fn join(&mut self, applicant: Applicant<A>, transport: T, now: Time) -> Result<u32, Full> {
         let rejoin_key = applicant.rejoin_key;
         self.remove(|member| rejoin_key != 0 && member.rejoin_key == rejoin_key);
         if self.members.len() >= self.rules.callers {
@@ -130,7 +129,7 @@ impl<T> Room<T> {
     }
 
     /// Takes a member out, unless they have been replaced already.
-    pub fn leave(&mut self, id: u32) -> Option<Member<T>> {
+    pub fn leave(&mut self, id: u32) -> Option<Member<T, A>> {
         self.remove(|member| member.id() == id)
     }
 
@@ -143,7 +142,7 @@ impl<T> Room<T> {
         &mut self,
         id: u32,
         mut message: Message,
-        now: Instant,
+        now: Time,
     ) -> Result<usize, Excess> {
         let Some(member) = self.member(id) else {
             return Ok(0);
@@ -152,7 +151,7 @@ impl<T> Room<T> {
         for packet in &mut message.packets {
             // A listener who gets these in datagrams must be told what the stream's would know.
             let margin = packet.stream_margin_ms() as u128 / Frame::DURATION.as_millis();
-            packet.hold_frames = Some(margin as u8);
+            packet.repair_wait_frames = Some(margin as u8);
         }
         self.forward(id, message.packets, now)
     }
@@ -162,8 +161,8 @@ impl<T> Room<T> {
         &mut self,
         id: u32,
         bytes: &[u8],
-        from: SocketAddr,
-        now: Instant,
+        from: A,
+        now: Time,
     ) -> Option<Result<usize, Excess>> {
         let member = self.member(id)?;
         let mut packets = member.mailbox.link.receive_datagram(bytes, from, now)?;
@@ -172,16 +171,16 @@ impl<T> Room<T> {
     }
 
     /// The member with this id, if they are still here.
-    pub fn member(&mut self, id: u32) -> Option<&mut Member<T>> {
+    pub fn member(&mut self, id: u32) -> Option<&mut Member<T, A>> {
         self.members.iter_mut().find(|member| member.id() == id)
     }
 
     /// Everyone in the room.
-    pub fn members(&mut self) -> &mut [Member<T>] {
+    pub fn members(&mut self) -> &mut [Member<T, A>] {
         &mut self.members
     }
 
-    fn forward(&mut self, id: u32, packets: Vec<Packet>, now: Instant) -> Result<usize, Excess> {
+    fn forward(&mut self, id: u32, packets: Vec<Packet>, now: Time) -> Result<usize, Excess> {
         let Some(member) = self.member(id) else {
             return Ok(0);
         };
@@ -209,7 +208,7 @@ impl<T> Room<T> {
         Ok(frames)
     }
 
-    fn new_caller(&mut self, name: &str, voice: &Applicant) -> Caller {
+    fn new_caller(&mut self, name: &str, voice: &Applicant<A>) -> Caller {
         self.last_id = self.last_id.wrapping_add(1);
         Caller {
             id: self.last_id,
@@ -219,7 +218,7 @@ impl<T> Room<T> {
         }
     }
 
-    fn remove(&mut self, is_leaving: impl Fn(&Member<T>) -> bool) -> Option<Member<T>> {
+    fn remove(&mut self, is_leaving: impl Fn(&Member<T, A>) -> bool) -> Option<Member<T, A>> {
         let leaver = self.members.iter().position(is_leaving)?;
         let leaver = self.members.remove(leaver);
         for member in &mut self.members {

@@ -1,7 +1,7 @@
 //! Sorts what comes from a talker who uses datagrams, whose frames may come twice or out of order.
 
 use crate::packet::Packet;
-use crate::window::{FrameWindow, Novelty};
+use crate::window::{FrameStatus, FrameWindow};
 
 #[derive(Debug, Default)]
 pub(super) struct Relayed {
@@ -16,7 +16,7 @@ impl Relayed {
         let (mut is_new, count) = ([false; Packet::MAX_FRAMES], packet.frames().len());
         for (index, frame) in packet.frames().iter().enumerate() {
             let number = packet.sequence.wrapping_add(index as u32);
-            is_new[index] = self.seen.note(number, frame) == Novelty::New;
+            is_new[index] = self.seen.note(number, frame) == FrameStatus::New;
         }
         let mut take = |run: Packet| {
             let is_behind = |end: u32| run.sequence.wrapping_sub(end).cast_signed() < 0;

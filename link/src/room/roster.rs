@@ -4,6 +4,7 @@ use melwire_codec::Band;
 
 /// Beyond this many unread departures, a caller who came and went is not mentioned at all.
 const MAX_UNREAD_DEPARTURES: usize = 64;
+const MAX_NAME_CHARS: usize = 64;
 
 /// Someone in a room.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -16,6 +17,27 @@ pub struct Caller {
     pub band: Band,
     /// The model of their frames, which the relay need not know.
     pub model: u32,
+}
+
+impl Caller {
+    /// Their name made safe to print, or their id if they gave none.
+    pub fn shown_name(&self) -> String {
+        match self.name.trim() {
+            "" => format!("caller {}", self.id),
+            name => printable(name, MAX_NAME_CHARS),
+        }
+    }
+}
+
+/// The first `max_chars` of `text`, with `�` for whatever could steer a terminal or forge a line.
+pub fn printable(text: &str, max_chars: usize) -> String {
+    let replace = |c| if steers_display(c) { '\u{fffd}' } else { c };
+    text.chars().take(max_chars).map(replace).collect()
+}
+
+/// Control characters, line and paragraph separators, and overrides of the writing direction.
+fn steers_display(c: char) -> bool {
+    c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
 /// Comings and goings that a caller has not been told yet.

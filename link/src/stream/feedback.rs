@@ -1,11 +1,12 @@
 //! The exchange of timestamps, and what it tells of the round-trip time (RTT) and of queues on the way.
 
 use std::collections::VecDeque;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use crate::floor::Floor;
 use crate::pace::HEARTBEAT;
 use crate::packet::Timing;
+use crate::time::Time;
 
 /// How often a silent listener reports on speech that arrives on time.
 const REPORT: Duration = Duration::from_secs(1);
@@ -19,7 +20,7 @@ pub(super) const QUEUED_MS: i64 = 50;
 /// How long one of our messages stood in queues.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Sample {
-    pub sent: Instant,
+    pub sent: Time,
     pub queued_ms: i64,
     /// The same for the message that reported it.
     pub returning_ms: i64,
@@ -27,14 +28,14 @@ pub(super) struct Sample {
 
 #[derive(Debug)]
 pub(super) struct Feedback {
-    epoch: Instant,
-    last_sent: Instant,
+    epoch: Time,
+    last_sent: Time,
     report_after: Duration,
     /// The peer's last `sent_ms`, and when it came.
-    heard: Option<(u32, Instant)>,
+    heard: Option<(u32, Time)>,
     last_echo_ms: u32,
     /// When each message of speech that the peer has not yet echoed was sent.
-    in_flight: VecDeque<Instant>,
+    in_flight: VecDeque<Time>,
     outward: Floor,
     inward: Floor,
     rtt: Option<Duration>,
@@ -43,7 +44,7 @@ pub(super) struct Feedback {
 }
 
 impl Feedback {
-    pub fn new(now: Instant) -> Self {
+    pub fn new(now: Time) -> Self {
         Self {
             epoch: now,
             last_sent: now,
@@ -59,7 +60,7 @@ impl Feedback {
     }
 
     /// The timing for a message that leaves now.
-    pub fn stamp(&mut self, has_speech: bool, now: Instant) -> Timing {
+    pub fn stamp(&mut self, has_speech: bool, now: Time) -> Timing {
         self.last_sent = now;
         self.report_after = HEARTBEAT;
         if has_speech {
@@ -69,12 +70,12 @@ impl Feedback {
         Timing {
             sent_ms: self.clock_ms(now).max(1),
             echo_ms,
-            held_ms: (now - heard_at).as_millis() as u32,
+            ack_delay_ms: (now - heard_at).as_millis() as u32,
         }
     }
 
     /// Takes the peer's timing, and tells how one of our messages fared if it is a new one.
-    pub fn receive(&mut self, timing: &Timing, has_speech: bool, now: Instant) -> Option<Sample> {
+    pub fn receive(&mut self, timing: &Timing, has_speech: bool, now: Time) -> Option<Sample> {
         let clock_ms = self.clock_ms(now);
         self.heard = Some((timing.sent_ms, now));
         let inward_ms = self
@@ -97,15 +98,15 @@ impl Feedback {
         self.last_echo_ms = timing.echo_ms;
         let sent = now - age;
         // Timestamps are cut to whole milliseconds.
-        let echoed = |at: &mut Instant| *at <= sent + Duration::from_millis(1);
+        let echoed = |at: &mut Time| *at <= sent + Duration::from_millis(1);
         while self.in_flight.pop_front_if(echoed).is_some() {}
 
-        let rtt = age.saturating_sub(Duration::from_millis(timing.held_ms.into()));
+        let rtt = age.saturating_sub(Duration::from_millis(timing.ack_delay_ms.into()));
         self.min_rtt = Some(self.min_rtt.map_or(rtt, |least| least.min(rtt)));
         let smooth = |old: Duration| old.min(rtt * 4).mul_f32(0.75) + rtt / 4;
         self.rtt = Some(self.rtt.map_or(rtt, smooth));
 
-        let arrived_ms = timing.sent_ms.wrapping_sub(timing.held_ms);
+        let arrived_ms = timing.sent_ms.wrapping_sub(timing.ack_delay_ms);
         let queued_ms = self
             .outward
             .excess(arrived_ms.wrapping_sub(timing.echo_ms), now)
@@ -118,19 +119,19 @@ impl Feedback {
     }
 
     /// Whether so much is in flight that more would only be delayed.
-    pub fn is_blocked(&self, now: Instant) -> bool {
+    pub fn is_blocked(&self, now: Time) -> bool {
         let min_rtt = self.min_rtt.unwrap_or(REPORT);
         let oldest = self.in_flight.front();
         oldest.is_some_and(|sent| now - *sent > min_rtt + WINDOW)
     }
 
     /// When a message must leave, even without speech.
-    pub fn report_due(&self) -> Instant {
+    pub fn report_due(&self) -> Time {
         self.last_sent + self.report_after
     }
 
     /// The same, but only if speech has come that the peer is waiting to hear about.
-    pub fn report_owed(&self) -> Option<Instant> {
+    pub fn report_owed(&self) -> Option<Time> {
         (self.report_after < HEARTBEAT).then(|| self.report_due())
     }
 
@@ -138,7 +139,7 @@ impl Feedback {
         self.rtt
     }
 
-    fn clock_ms(&self, now: Instant) -> u32 {
+    fn clock_ms(&self, now: Time) -> u32 {
         (now - self.epoch).as_millis() as u32
     }
 }
@@ -149,7 +150,7 @@ mod tests {
 
     #[test]
     fn queueing_is_measured_one_way_whatever_the_clocks_read() {
-        let start = Instant::now();
+        let start = Time::ZERO;
         // The peer's clock wraps around during the second exchange.
         let wrap = Duration::from_millis(u64::from(u32::MAX) - 1000);
         let at = |ms| start + wrap + Duration::from_millis(ms);

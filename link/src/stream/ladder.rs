@@ -9,7 +9,7 @@
 //!                                    a rising queue, overload or a cut
 //! ```
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use melwire_codec::{Bitrate, Frame};
 
@@ -17,6 +17,7 @@ use super::feedback::Sample;
 use super::overuse::{OveruseDetector, Signal};
 use super::rungs::{Rungs, TARGET_LOAD};
 use crate::pace::{Pace, Pacing};
+use crate::time::Time;
 
 /// How long queues take to show a new pace.
 const SETTLING: Duration = Duration::from_secs(4);
@@ -35,7 +36,7 @@ const HOLD: (Duration, Duration) = (Duration::from_secs(15), Duration::from_secs
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum State {
     /// Keeps within the capacity, after congestion or at the start.
-    Holding { until: Instant },
+    Holding { until: Time },
     /// Within the capacity, and free to try for more.
     Steady,
     /// Asks more of the link than it is known to carry, and has got away with so much.
@@ -46,7 +47,7 @@ enum State {
 #[derive(Clone, Copy, Debug)]
 struct BackOff {
     /// Messages sent before this say nothing about the rung.
-    at: Instant,
+    at: Time,
     hold: Duration,
 }
 
@@ -64,7 +65,7 @@ pub(super) struct Ladder {
 }
 
 impl Ladder {
-    pub fn new(pacing: Pacing, now: Instant) -> Self {
+    pub fn new(pacing: Pacing, now: Time) -> Self {
         let rungs = Rungs::new(pacing);
         let rung = rungs.first();
         Self {
@@ -85,7 +86,7 @@ impl Ladder {
     }
 
     /// Takes note of speech about to be sent, and climbs if the rung has proved itself.
-    pub fn sending(&mut self, source: Option<Bitrate>, frames: usize, now: Instant) {
+    pub fn sending(&mut self, source: Option<Bitrate>, frames: usize, now: Time) {
         self.rungs.source = source.unwrap_or(self.rungs.source);
         let cost = self.rungs.cost(self.rung);
         let seconds = frames as f64 * Frame::DURATION.as_secs_f64();
@@ -129,7 +130,7 @@ impl Ladder {
     }
 
     /// Steps down if the link is congested.
-    pub fn observe(&mut self, sample: Sample, now: Instant) {
+    pub fn observe(&mut self, sample: Sample, now: Time) {
         let signal = self.detector.signal(sample);
         if signal != Signal::Clear {
             self.calm_s = 0.0;
@@ -149,7 +150,7 @@ impl Ladder {
     }
 
     /// On a link that has been congested, gives up any probe and tells the pace that is safe.
-    pub fn retreat(&mut self, now: Instant) -> Option<Pace> {
+    pub fn retreat(&mut self, now: Time) -> Option<Pace> {
         let hold = self.back_off?.hold;
         if matches!(self.state, State::Probing { .. }) {
             self.end_probe(hold, now);
@@ -158,13 +159,13 @@ impl Ladder {
     }
 
     /// Falls back, but no further than to where the probe began.
-    fn end_probe(&mut self, hold: Duration, now: Instant) {
+    fn end_probe(&mut self, hold: Duration, now: Time) {
         let less = self.rungs.cost(self.rung) * RETREAT / TARGET_LOAD;
         self.step_down(self.capacity.max(less), hold, now);
     }
 
     /// Takes the highest rung that fits `capacity`.
-    fn step_down(&mut self, capacity: f64, hold: Duration, now: Instant) {
+    fn step_down(&mut self, capacity: f64, hold: Duration, now: Time) {
         self.rung = self.rungs.fitting(self.rung, capacity);
         self.state = State::Holding { until: now + hold };
         self.back_off = Some(BackOff { at: now, hold });
@@ -180,12 +181,12 @@ mod tests {
 
     struct Rig {
         ladder: Ladder,
-        now: Instant,
+        now: Time,
     }
 
     impl Rig {
         fn new() -> Self {
-            let now = Instant::now();
+            let now = Time::ZERO;
             let ladder = Ladder::new(Pacing::starting_at(6), now);
             Self { ladder, now }
         }

@@ -1,8 +1,9 @@
 //! Reads congestion from the queueing that messages met: a delay-based overuse detector.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::feedback::{QUEUED_MS, Sample};
+use crate::time::Time;
 
 /// Queueing that is more than jitter.
 const CONGESTED_MS: i64 = 120;
@@ -34,7 +35,7 @@ pub(super) struct OveruseDetector {
     first_queued: Option<Sample>,
     last_worst_ms: i64,
     /// When the last message that is known to have met no queue was sent.
-    last_prompt: Option<Instant>,
+    last_prompt: Option<Time>,
 }
 
 impl OveruseDetector {
@@ -52,7 +53,7 @@ impl OveruseDetector {
         }
     }
 
-    pub fn was_lately_clear(&self, now: Instant) -> bool {
+    pub fn was_lately_clear(&self, now: Time) -> bool {
         self.last_prompt.is_some_and(|sent| now - sent < FRESH)
     }
 

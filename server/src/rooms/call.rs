@@ -1,12 +1,14 @@
 //! One caller's requests, from `join` to hanging up.
 
+use std::net::SocketAddr;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use bytes::Bytes;
 use h2::{RecvStream, SendStream};
 use melwire_codec::Band;
 use melwire_link::room::Applicant;
+use melwire_proto::internal::clock;
 use melwire_proto::internal::wire::Reader;
 use melwire_proto::internal::{check_name, check_room, read_request};
 use melwire_proto::v1::{self, CallRequest, Join};
@@ -104,7 +106,7 @@ impl Call {
         let mailbox = span.in_scope(|| entry.membership.leave());
         // Nobody waits for it if the caller has gone.
         let _ = farewell.send(Farewell {
-            last: mailbox.and_then(|mailbox| mailbox.close(Instant::now())),
+            last: mailbox.and_then(|mailbox| mailbox.close(clock::now())),
             outcome: outcome.err().unwrap_or(Status::ok("")),
         });
     }
@@ -145,7 +147,7 @@ impl Call {
             }
             let message = read_request(&request, band).map_err(Refusal::Malformed)?;
             let frames = seat.act(|room, id, now| {
-                self.admitted.0.last_heard.note(now);
+                self.admitted.0.last_heard.note(clock::instant_of(now));
                 room.receive_message(id, message, now)
             });
             let frames = frames.map_err(Refusal::Excess)?;
@@ -174,7 +176,7 @@ async fn silence(seat: &Seat<Downlink>, peer: &Peer, idle: Duration) -> Duration
         };
         let (limit, now) = (
             if is_paced { caller.dead_after } else { idle },
-            Instant::now(),
+            clock::now(),
         );
         let mut until = caller.heard + limit;
         if now >= until {
@@ -182,9 +184,9 @@ async fn silence(seat: &Seat<Downlink>, peer: &Peer, idle: Duration) -> Duration
         }
         if is_paced {
             until = until.min(now + EXCUSE);
-            peer.last_heard.note(until);
+            peer.last_heard.note(clock::instant_of(until));
         }
-        tokio::time::sleep_until(until.into()).await;
+        tokio::time::sleep_until(clock::instant_of(until).into()).await;
     }
 }
 
@@ -206,7 +208,7 @@ fn check_names(
     Ok(())
 }
 
-fn applicant(join: &Join, agreement: &Agreement) -> Result<Applicant, Malformed> {
+fn applicant(join: &Join, agreement: &Agreement) -> Result<Applicant<SocketAddr>, Malformed> {
     check_room(&join.room)?;
     check_name(&join.name)?;
     Ok(Applicant {
@@ -214,6 +216,6 @@ fn applicant(join: &Join, agreement: &Agreement) -> Result<Applicant, Malformed>
         band: v1::Band::parse(join.band)?,
         model: join.model,
         rejoin_key: join.rejoin_key,
-        link: agreement.link(join.pacing_ms, Instant::now())?,
+        link: agreement.link(join.pacing_ms, clock::now())?,
     })
 }

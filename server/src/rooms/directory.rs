@@ -1,12 +1,14 @@
 //! The server's rooms by name, each behind a lock of its own. It knows no transport.
 
 use std::collections::HashMap;
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::Instant;
 
+use melwire_link::Time;
 use melwire_link::room::{Applicant, Full, Mailbox, Member, Room, Rules};
 use melwire_proto::ECHO_ROOM;
+use melwire_proto::internal::clock;
 use parking_lot::Mutex;
 use prometheus_client::metrics::gauge::Gauge;
 
@@ -15,7 +17,7 @@ use crate::limits::Limits;
 /// What carries a member's mail.
 pub(super) trait Transport: Sized {
     /// The member's mailbox may have changed. The room is locked, so this must not wait.
-    fn attend(member: &mut Member<Self>, now: Instant);
+    fn attend(member: &mut Member<Self, SocketAddr>, now: Time);
 }
 
 /// The limit that kept a caller out.
@@ -28,7 +30,7 @@ pub(super) enum NoPlace {
 /// Locks are taken in the order directory, room.
 pub(super) struct Directory<T> {
     limits: Limits,
-    rooms: Mutex<HashMap<String, Arc<Mutex<Room<T>>>>>,
+    rooms: Mutex<HashMap<String, Arc<Mutex<Room<T, SocketAddr>>>>>,
     room_count: Gauge,
     echo_rooms: AtomicU64,
 }
@@ -46,7 +48,7 @@ impl<T: Transport> Directory<T> {
     pub fn join(
         self: &Arc<Self>,
         name: &str,
-        applicant: Applicant,
+        applicant: Applicant<SocketAddr>,
         transport: T,
     ) -> Result<Membership<T>, NoPlace> {
         let is_echo = name == ECHO_ROOM;
@@ -82,7 +84,7 @@ impl<T: Transport> Directory<T> {
 
 /// Reaches one member of a room, for as long as they are in it.
 pub(super) struct Seat<T> {
-    room: Arc<Mutex<Room<T>>>,
+    room: Arc<Mutex<Room<T, SocketAddr>>>,
     id: u32,
 }
 
@@ -95,12 +97,12 @@ impl<T> Clone for Seat<T> {
 
 impl<T: Transport> Seat<T> {
     /// Does something in the room as the member with this id, and attends to everyone.
-    pub fn act<R>(&self, act: impl FnOnce(&mut Room<T>, u32, Instant) -> R) -> R {
+    pub fn act<R>(&self, act: impl FnOnce(&mut Room<T, SocketAddr>, u32, Time) -> R) -> R {
         update(&self.room, |room, now| act(room, self.id, now))
     }
 
     /// Works on the member alone, unless they have gone.
-    pub fn with<R>(&self, work: impl FnOnce(&mut Member<T>) -> R) -> Option<R> {
+    pub fn with<R>(&self, work: impl FnOnce(&mut Member<T, SocketAddr>) -> R) -> Option<R> {
         self.room.lock().member(self.id).map(work)
     }
 }
@@ -115,10 +117,11 @@ pub(super) struct Membership<T: Transport> {
 
 impl<T: Transport> Membership<T> {
     /// Leaves, and gives the mailbox unless the caller has been replaced by their own rejoin.
-    pub fn leave(&mut self) -> Option<Mailbox> {
+    pub fn leave(&mut self) -> Option<Mailbox<SocketAddr>> {
         let directory = self.directory.take()?;
         let mut rooms = directory.rooms.lock();
-        let left = |room: &mut Room<T>, id, _| (room.leave(id), room.members().is_empty());
+        let left =
+            |room: &mut Room<T, SocketAddr>, id, _| (room.leave(id), room.members().is_empty());
         let (member, is_empty) = self.seat.act(left);
         if member.is_some() && is_empty {
             rooms.remove(&self.key);
@@ -137,11 +140,11 @@ impl<T: Transport> Drop for Membership<T> {
 }
 
 fn update<T: Transport, R>(
-    room: &Mutex<Room<T>>,
-    change: impl FnOnce(&mut Room<T>, Instant) -> R,
+    room: &Mutex<Room<T, SocketAddr>>,
+    change: impl FnOnce(&mut Room<T, SocketAddr>, Time) -> R,
 ) -> R {
     let mut room = room.lock();
-    let now = Instant::now();
+    let now = clock::now();
     let outcome = change(&mut room, now);
     for member in room.members() {
         T::attend(member, now);

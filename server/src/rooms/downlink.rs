@@ -1,18 +1,17 @@
 //! Carries a member's mail to them.
 
 use std::future::poll_fn;
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::task::{self, Poll, Waker};
-use std::time::Instant;
 
 use bytes::Bytes;
 use h2::SendStream;
 use http::HeaderMap;
-use melwire_link::Link;
 use melwire_link::room::{Delivery, Member};
-use melwire_proto::internal::{response, wire};
+use melwire_link::{Link, Time};
+use melwire_proto::internal::{clock, response, wire};
 use tokio::sync::oneshot;
 use tokio::time::Sleep;
 use tonic::Status;
@@ -27,7 +26,7 @@ use crate::udp::UdpPort;
 pub(super) struct Downlink {
     context: Arc<Context>,
     /// Set while the task that delivers waits, with the time at which it will wake by itself.
-    waiting: Option<(Waker, Option<Instant>)>,
+    waiting: Option<(Waker, Option<Time>)>,
     /// Ends the call. Dropped unused, it tells that a rejoin has replaced the member.
     end: Option<oneshot::Sender<Status>>,
     udp: Option<Arc<UdpPort>>,
@@ -67,7 +66,7 @@ impl Downlink {
         }
     }
 
-    fn send_datagrams(&mut self, link: &mut Link, now: Instant) {
+    fn send_datagrams(&mut self, link: &mut Link<SocketAddr>, now: Time) {
         let (Some(udp), metrics) = (&self.udp, &self.context.metrics) else {
             return;
         };
@@ -98,7 +97,7 @@ impl Downlink {
 
 impl Transport for Downlink {
     /// Sends the datagrams that are due, and wakes the task only if it now has something to do sooner.
-    fn attend(member: &mut Member<Self>, now: Instant) {
+    fn attend(member: &mut Member<Self, SocketAddr>, now: Time) {
         let (mailbox, downlink) = (&mut member.mailbox, &mut member.transport);
         downlink.send_datagrams(&mut mailbox.link, now);
         if let dropped @ 1.. = mailbox.link.take_dropped() {
@@ -107,7 +106,7 @@ impl Transport for Downlink {
         let Some(due) = mailbox.deadline(now) else {
             return;
         };
-        let is_late = |(_, alarm): &mut (Waker, Option<Instant>)| alarm.is_none_or(|at| due < at);
+        let is_late = |(_, alarm): &mut (Waker, Option<Time>)| alarm.is_none_or(|at| due < at);
         if let Some((waker, _)) = downlink.waiting.take_if(is_late) {
             waker.wake();
         }
@@ -161,11 +160,11 @@ pub(super) fn finish(mut stream: SendStream<Bytes>, outcome: &Status) {
 }
 
 fn poll_mail(
-    member: &mut Member<Downlink>,
+    member: &mut Member<Downlink, SocketAddr>,
     mut alarm: Pin<&mut Sleep>,
     cx: &mut task::Context<'_>,
 ) -> Poll<Delivery> {
-    let now = Instant::now();
+    let now = clock::now();
     member
         .transport
         .send_datagrams(&mut member.mailbox.link, now);
@@ -174,14 +173,14 @@ fn poll_mail(
     }
     let wakes_at = member.mailbox.deadline(now).map(|due| {
         // Waking early does no harm, so the timer moves only when it must.
-        let set_for = alarm.deadline().into_std();
+        let set_for = clock::time_of(alarm.deadline().into_std());
         if due < set_for || set_for <= now {
-            alarm.as_mut().reset(due.into());
+            alarm.as_mut().reset(clock::instant_of(due).into());
         }
         if alarm.as_mut().poll(cx).is_ready() {
             cx.waker().wake_by_ref();
         }
-        alarm.deadline().into_std()
+        clock::time_of(alarm.deadline().into_std())
     });
     member.transport.waiting = Some((cx.waker().clone(), wakes_at));
     Poll::Pending

@@ -2,11 +2,11 @@
 
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use melwire_link::{End, Link, Pacing, Terms};
-use melwire_proto::internal::metadata::{Datagrams, Offer};
-use melwire_proto::internal::random_bytes;
+use melwire_link::{DatagramSetup, Link, Pacing, Role, Time, Trial};
+use melwire_proto::internal::metadata::{DatagramUse, Offer};
+use melwire_proto::internal::{carriers, random_bytes};
 use melwire_proto::{Malformed, PacketLength};
 
 use super::demux::Grant;
@@ -26,7 +26,7 @@ pub(super) struct Agreement {
 
 impl Agreement {
     /// The relay's end of the link, for a `join` with this `pacing_ms`.
-    pub fn link(&self, pacing_ms: u32, now: Instant) -> Result<Link, Malformed> {
+    pub fn link(&self, pacing_ms: u32, now: Time) -> Result<Link<SocketAddr>, Malformed> {
         if pacing_ms == 0 {
             return Ok(Link::unpaced(now));
         }
@@ -37,12 +37,20 @@ impl Agreement {
             .into_iter()
             .chain(self.max_wire_bps)
             .min();
-        let mut link = Link::paced(pacing, now);
+        let mut link = Link::on_stream(carriers::GRPC, pacing, now);
         if let Some(grant) = &self.grant {
-            let (secret, peer) = (random_bytes(), self.peer);
-            let only = self.offer.datagrams == Some(Datagrams::Only);
-            let terms = Terms { only, trial: TRIAL };
-            link.open_datagrams(&grant.keys, End::Relay { secret, peer }, terms, now);
+            let setup = DatagramSetup {
+                keys: grant.keys.clone(),
+                role: Role::Relay {
+                    secret: random_bytes(),
+                },
+                carrier: carriers::udp(self.peer),
+            };
+            let trial = Trial {
+                length: TRIAL,
+                may_fall_back: self.offer.datagrams != Some(DatagramUse::Only),
+            };
+            link.try_datagrams(&setup, trial, now);
         }
         Ok(link)
     }

@@ -1,15 +1,16 @@
 //! One caller of a load, with the same link logic as a real one and no sound.
 
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use melwire_client::Error;
 use melwire_client::Transport;
-use melwire_client::internal::{Datagrams, Joined, Stream};
+use melwire_client::internal::{DatagramSocket, Joined, Stream};
 use melwire_codec::Band;
 use melwire_link::{FrameWindow, Kind, Link, Message, Pacing, Packet};
 use melwire_proto::PacketLength;
-use melwire_proto::internal::{read_packet, read_timing, request};
+use melwire_proto::internal::{carriers, clock, read_packet, read_timing, request};
 use melwire_proto::v1::CallResponse;
 use tokio::sync::watch;
 
@@ -20,8 +21,8 @@ const GRACE: Duration = Duration::from_secs(3);
 
 pub struct Caller {
     stream: Stream,
-    datagrams: Option<Datagrams>,
-    link: Link,
+    datagrams: Option<DatagramSocket>,
+    link: Link<SocketAddr>,
     length: PacketLength,
     latencies: Arc<Latencies>,
     seen: FrameWindow,
@@ -32,11 +33,11 @@ pub struct Caller {
 
 impl Caller {
     pub fn new(joined: Joined, transport: Transport, latencies: Arc<Latencies>) -> Self {
-        let (length, now) = (joined.entry.length, Instant::now());
+        let (length, now) = (joined.terms.length, clock::now());
         let mut pacing = Pacing::starting_at(length.frames());
         (pacing.fixed_length, pacing.fixed_bitrate) = (true, true);
-        let mut link = Link::paced(pacing, now);
-        joined.entry.open_datagrams(&mut link, transport, now);
+        let mut link = Link::on_stream(carriers::GRPC, pacing, now);
+        joined.terms.try_datagrams(&mut link, transport, now);
         let mut caller = Self {
             stream: joined.stream,
             datagrams: joined.datagrams,
@@ -95,13 +96,13 @@ impl Caller {
         self.link.push(
             Packet::new(sequence, frames, Kind::Speech),
             Band::Narrow,
-            now,
+            clock::time_of(now),
         );
         self.length.frames()
     }
 
     fn send(&mut self) {
-        let now = Instant::now();
+        let now = clock::now();
         while let (Some(socket), Some(datagram)) = (&self.datagrams, self.link.poll_datagram(now)) {
             socket.send(&datagram.bytes);
         }
@@ -121,16 +122,19 @@ impl Caller {
             Instant::now(),
         );
         let mut message = Message { packets, timing };
-        self.link.receive_message(&mut message, now);
+        self.link.receive_message(&mut message, clock::time_of(now));
         self.heard += self.latencies.note(&message.packets, &mut self.seen, now);
     }
 
     fn take_datagram(&mut self, datagram: &[u8]) {
         let (server, now) = (
-            self.datagrams.as_ref().map(Datagrams::server),
+            self.datagrams.as_ref().map(DatagramSocket::server),
             Instant::now(),
         );
-        let packets = server.and_then(|from| self.link.receive_datagram(datagram, from, now));
+        let packets = server.and_then(|from| {
+            self.link
+                .receive_datagram(datagram, from, clock::time_of(now))
+        });
         let packets = packets.unwrap_or_default();
         self.heard += self.latencies.note(&packets, &mut self.seen, now);
         if packets.is_empty() {

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use melwire_codec::{Bitrate, Frame};
-use melwire_link::{FrameWindow, Novelty, Packet};
+use melwire_link::{FrameStatus, FrameWindow, Packet};
 
 /// Each frame starts with its time of sending in these units: two bytes, which no thinning cuts.
 const TICK: Duration = Duration::from_micros(250);
@@ -35,7 +35,7 @@ impl Latencies {
         let mut count = 0;
         for packet in packets {
             for (number, frame) in (packet.sequence..).zip(packet.frames()) {
-                if seen.note(number, frame) == Novelty::New {
+                if seen.note(number, frame) == FrameStatus::New {
                     let sent = u16::from_le_bytes([frame.as_bytes()[0], frame.as_bytes()[1]]);
                     self.counts[usize::from(self.ticks(now).wrapping_sub(sent))]
                         .fetch_add(1, Relaxed);

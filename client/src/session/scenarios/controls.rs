@@ -1,10 +1,10 @@
 //! Muting, volume, and what a caller is shown of the others.
 
+use melwire_call::internal::power;
 use melwire_proto::PacketLength;
+use melwire_sim::Shape;
 
-use super::wire::Shape;
 use super::world::{GUEST, HOST, SECOND, SPEECH, World};
-use crate::session::power;
 use crate::{Adjustment, CallerStats, Settings};
 
 /// The guest, as the host sees them.

@@ -1,15 +1,15 @@
 //! Calls in datagrams over slow, far, lossy and uneven links.
 
 use melwire_codec::Band;
+use melwire_sim::{DATAGRAM_BYTES, Shape};
 
-use super::wire::{DATAGRAM_BYTES, Shape};
 use super::world::{GUEST, HOST, SECOND, SPEECH, World};
 use crate::{Settings, Stats, Transport};
 
 fn link(bits_per_second: f64, delay_ms: u64, loss: f64) -> Shape {
     Shape {
         delay_ms,
-        loss: (loss, 1.0),
+        loss,
         ..Shape::limited(bits_per_second, 0.0)
     }
 }
@@ -110,7 +110,8 @@ fn slow_lossy_links_repair_what_they_can_afford() {
 #[test]
 fn heavy_loss_and_runs_of_it_are_repaired_and_not_taken_for_congestion() {
     let runs = Shape {
-        loss: (0.1, 2.0),
+        loss: 0.1,
+        losses_in_a_run: 2.0,
         ..link(9600.0, 300, 0.0)
     };
     check(runs, 1000, 900, 6.0);

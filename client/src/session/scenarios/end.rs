@@ -1,12 +1,14 @@
 //! One caller: a real session, its sound, and its path to the relay.
 
 use std::net::SocketAddr;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
+use melwire_link::Time;
 use melwire_link::reconnect::Action;
 use melwire_proto::v1::{CallRequest, CallResponse, packet::Kind};
+use melwire_sim::{Shape, Wire};
+use prost::Message;
 
-use super::wire::{Shape, Wire};
 use crate::session::Session;
 use crate::{BLOCK_SAMPLES, Block, Error, Settings};
 
@@ -22,8 +24,8 @@ pub struct End {
     pub loss: f32,
     /// The numbers of the frames of speech that this caller has sent.
     pub frames_sent: Vec<u32>,
-    pub up: Wire<CallRequest>,
-    pub down: Wire<CallResponse>,
+    pub up: Wire<CallRequest, SocketAddr>,
+    pub down: Wire<CallResponse, SocketAddr>,
     pub settings: Settings,
     /// Where its datagrams come from, and where it receives.
     pub address: SocketAddr,
@@ -59,7 +61,7 @@ impl End {
         }
     }
 
-    pub fn step(&mut self, now: Instant, now_ms: u64) {
+    pub fn step(&mut self, now: Time, now_ms: u64) {
         while let Some((datagram, to, at_ms)) = self.down.receive_datagram(now_ms) {
             if to == self.address {
                 self.session
@@ -93,7 +95,8 @@ impl End {
                 self.frames_sent
                     .extend((packet.sequence..).take(packet.frame_count()));
             }
-            self.up.send(request, &self.shape, now_ms);
+            self.up
+                .send(request.encoded_len(), request, &self.shape, now_ms);
         }
         match self.session.supervise(now) {
             Ok(action) => self.is_dialling |= action == Some(Action::Dial),

@@ -1,33 +1,33 @@
 //! Messages whose every field may be wrong, against a caller and against the relay's link.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use melwire_codec::Band;
-use melwire_link::{Link, Message, Pacing};
+use melwire_link::{Link, Message, Pacing, Time};
 use melwire_proto::PacketLength;
-use melwire_proto::internal::{read_packet, read_timing};
+use melwire_proto::internal::{carriers, read_packet, read_timing};
 use melwire_proto::v1::{CallResponse, Caller, Packet, Timing};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-use crate::entry::Entry;
 use crate::session::Session;
+use crate::terms::JoinTerms;
 use crate::{BLOCK_DURATION, Settings};
 
-fn session(now: Instant) -> Session {
-    let entry = Entry {
+fn session(now: Time) -> Session {
+    let terms = JoinTerms {
         length: PacketLength::MIN,
         handshake: Duration::ZERO,
         datagrams: None,
         max_wire_bps: None,
     };
-    Session::new(&Settings::default(), &entry, 1, now)
+    Session::new(&Settings::default(), &terms, 1, now)
 }
 
 #[test]
 fn a_hostile_server_gets_no_escape_sequence_through_and_one_warning_for_bad_packets() {
-    let now = Instant::now();
+    let now = Time::ZERO;
     let mut session = session(now);
     let response = CallResponse {
         arrived: vec![Caller {
@@ -47,7 +47,7 @@ fn a_hostile_server_gets_no_escape_sequence_through_and_one_warning_for_bad_pack
 #[test]
 fn frames_of_a_later_model_or_kind_are_not_played() {
     for (model, kind, plays) in [(0, 0, true), (1, 0, true), (9, 0, false), (0, 9, false)] {
-        let now = Instant::now();
+        let now = Time::ZERO;
         let mut session = session(now);
         let response = CallResponse {
             arrived: vec![Caller {
@@ -126,7 +126,7 @@ proptest! {
     fn a_caller_plays_bounded_sound_and_prints_plain_text(
         messages in vec((message(), 0..30_u32), 1..30)
     ) {
-        let mut now = Instant::now();
+        let mut now = Time::ZERO;
         let mut session = session(now);
         for (message, blocks) in messages {
             session.receive(&message, now);
@@ -149,8 +149,8 @@ proptest! {
         band in prop_oneof![Just(Band::Narrow), Just(Band::Wide)],
         messages in vec((message(), 0..700_u64), 1..60),
     ) {
-        let mut now = Instant::now();
-        let mut link = Link::paced(Pacing::starting_at(PacketLength::CAUTIOUS.frames()), now);
+        let mut now = Time::ZERO;
+        let mut link = Link::<()>::on_stream(carriers::GRPC, Pacing::starting_at(PacketLength::CAUTIOUS.frames()), now);
         let (mut taken, mut sent) = (0, Vec::new());
         for (CallResponse { packets, timing, .. }, pause_ms) in messages {
             let packets = packets.iter().flat_map(|packet| read_packet(packet, band)).collect();

@@ -2,8 +2,8 @@
 
 use melwire_codec::Bitrate;
 use melwire_proto::PacketLength;
+use melwire_sim::Shape;
 
-use super::wire::Shape;
 use super::world::{GUEST, HOST, SPEECH, World};
 use crate::Settings;
 

@@ -7,5 +7,4 @@ mod fuzz;
 mod links;
 mod routes;
 mod sound;
-mod wire;
 mod world;

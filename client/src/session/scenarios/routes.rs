@@ -1,6 +1,7 @@
 //! Outages, blocked UDP and changes of address.
 
-use super::wire::Shape;
+use melwire_sim::Shape;
+
 use super::world::{GUEST, HOST, World};
 use crate::{Error, Event, Settings, Transport};
 

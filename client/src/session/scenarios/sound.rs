@@ -1,10 +1,10 @@
 //! Silence, echo, noise and the controls.
 
+use melwire_call::internal::power;
 use melwire_codec::Band;
 use melwire_proto::PacketLength;
 
 use super::world::{GUEST, HOST, SECOND, SPEECH, World, recording};
-use crate::session::power;
 use crate::{Control, Settings};
 
 fn level_db(samples: &[f32]) -> f32 {

@@ -1,18 +1,20 @@
 //! Callers in a real room, stepped 10 ms at a time.
 
+use std::net::SocketAddr;
 use std::sync::LazyLock;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use melwire_audio::internal::find_delay;
 use melwire_link::room::{Applicant, Room, Rules};
-use melwire_link::{Keys, Link, Pacing, Terms, connection_id};
+use melwire_link::{DatagramSetup, Keys, Link, Pacing, Role, Time, Trial, connection_id};
 use melwire_proto::PacketLength;
-use melwire_proto::internal::{read_request, response};
+use melwire_proto::internal::{carriers, read_request, response};
+use melwire_sim::Shape;
+use prost::Message;
 
 use super::end::End;
-use super::wire::Shape;
-use crate::entry::Entry;
 use crate::session::Session;
+use crate::terms::JoinTerms;
 use crate::{BLOCK_SAMPLES, Error, SAMPLE_RATE_HZ, Settings, Transport};
 
 /// The caller on the server's machine, and the one across the modelled link.
@@ -37,10 +39,10 @@ pub fn recording(name: &str) -> Vec<f32> {
 pub struct World {
     pub ends: Vec<End>,
     /// Each member's transport is the index of its end.
-    room: Room<usize>,
+    room: Room<usize, SocketAddr>,
     takes_datagrams: bool,
     pub now_ms: u64,
-    epoch: Instant,
+    epoch: Time,
     random: fastrand::Rng,
 }
 
@@ -89,7 +91,7 @@ impl World {
             }),
             takes_datagrams,
             now_ms: 0,
-            epoch: Instant::now(),
+            epoch: Time::ZERO,
             random: fastrand::Rng::with_seed(3),
         };
         for (index, settings) in settings.into_iter().enumerate() {
@@ -103,11 +105,11 @@ impl World {
             } else {
                 Shape::LOOPBACK
             };
-            let (seed, entry) = (index as u64, world.entry(&settings, &shape, length));
-            let session = Session::new(&settings, &entry, seed, world.epoch);
+            let (seed, terms) = (index as u64, world.terms(&settings, &shape, length));
+            let session = Session::new(&settings, &terms, seed, world.epoch);
             world.ends.push(End::new(session, settings, seed));
             world.ends[index].shape = shape;
-            world.join(index, &entry);
+            world.join(index, &terms);
         }
         world.step_relay();
         world
@@ -121,11 +123,11 @@ impl World {
         }
     }
 
-    fn now(&self) -> Instant {
+    fn now(&self) -> Time {
         self.epoch + Duration::from_millis(self.now_ms)
     }
 
-    fn entry(&mut self, settings: &Settings, shape: &Shape, length: PacketLength) -> Entry {
+    fn terms(&mut self, settings: &Settings, shape: &Shape, length: PacketLength) -> JoinTerms {
         let mut bytes = [0; 34];
         self.random.fork().fill(&mut bytes);
         let is_granted = self.takes_datagrams && settings.transport != Transport::Grpc;
@@ -133,7 +135,7 @@ impl World {
         let round_trips_ms = 4 * shape.delay_ms + 2 * shape.jitter_ms;
         let handshake_ms =
             round_trips_ms + (8000.0 * HANDSHAKE_BYTES / shape.bits_per_second) as u64;
-        Entry {
+        JoinTerms {
             length,
             handshake: Duration::from_millis(if is_granted { handshake_ms } else { 0 }),
             datagrams: keys.map(|keys| (keys, ([192, 0, 2, 1], 7878).into())),
@@ -141,21 +143,22 @@ impl World {
         }
     }
 
-    fn join(&mut self, index: usize, entry: &Entry) {
+    fn join(&mut self, index: usize, terms: &JoinTerms) {
         let (now, end) = (self.now(), &mut self.ends[index]);
-        let mut pacing = Pacing::starting_at(entry.length.frames());
+        let mut pacing = Pacing::starting_at(terms.length.frames());
         pacing.max_wire_bps = end.settings.max_wire_bps;
-        let mut link = Link::paced(pacing, now);
-        if let Some((keys, _)) = &entry.datagrams {
-            let (secret, peer) = ([1; 16], end.address);
-            let only = end.settings.transport == Transport::Udp;
-            let trial = Duration::from_secs(30);
-            link.open_datagrams(
-                keys,
-                melwire_link::End::Relay { secret, peer },
-                Terms { only, trial },
-                now,
-            );
+        let mut link = Link::on_stream(carriers::GRPC, pacing, now);
+        if let Some((keys, _)) = &terms.datagrams {
+            let setup = DatagramSetup {
+                keys: keys.clone(),
+                role: Role::Relay { secret: [1; 16] },
+                carrier: carriers::udp(end.address),
+            };
+            let trial = Trial {
+                length: Duration::from_secs(30),
+                may_fall_back: end.settings.transport != Transport::Udp,
+            };
+            link.try_datagrams(&setup, trial, now);
         }
         let applicant = Applicant {
             name: String::new(),
@@ -183,7 +186,7 @@ impl World {
     }
 
     /// The relay's end of a caller's link.
-    pub fn downlink(&mut self, index: usize) -> &Link {
+    pub fn downlink(&mut self, index: usize) -> &Link<SocketAddr> {
         &self.room.member(self.ends[index].id).unwrap().mailbox.link
     }
 
@@ -202,9 +205,9 @@ impl World {
             if end.is_dialling && self.now_ms >= shape.stalled_until_ms.max(shape.out_until_ms) {
                 end.is_dialling = false;
                 let (settings, length) = (settings.clone(), end.session.downlink_length());
-                let entry = self.entry(&settings, &shape, length);
-                self.ends[index].session.rejoin(&entry, now);
-                self.join(index, &entry);
+                let terms = self.terms(&settings, &shape, length);
+                self.ends[index].session.rejoin(&terms, now);
+                self.join(index, &terms);
             }
         }
         self.step_relay();
@@ -247,7 +250,9 @@ impl World {
         for member in self.room.members() {
             let end = &mut self.ends[member.transport];
             if let Some(delivery) = member.mailbox.poll(now) {
-                end.down.send(response(delivery), &end.shape, self.now_ms);
+                let response = response(delivery);
+                end.down
+                    .send(response.encoded_len(), response, &end.shape, self.now_ms);
             }
             // A deadline that polling does not clear would have the server spin.
             let deadline = member.mailbox.deadline(now);

@@ -4,7 +4,9 @@
 //! has been congested, the capacity therefore rises only by steps, and after a hold that lengthens
 //! each time that a rise ends in congestion, until a probe shows the link as slow as it is.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
+
+use crate::time::Time;
 
 /// Assumed until the first probes have been answered: the slowest link that holds a call.
 const GUESS_BPS: f64 = 1200.0;
@@ -32,15 +34,15 @@ const MEMORY: Duration = Duration::from_secs(300);
 
 #[derive(Clone, Copy, Debug)]
 struct Congestion {
-    at: Instant,
+    at: Time,
     hold: Duration,
     /// The capacity stays as it is until then.
-    held_until: Instant,
+    held_until: Time,
     has_risen: bool,
 }
 
 impl Congestion {
-    fn new(hold: Duration, now: Instant) -> Self {
+    fn new(hold: Duration, now: Time) -> Self {
         Self {
             at: now,
             hold,
@@ -59,7 +61,7 @@ pub(super) struct Capacity {
     /// What it was before the present spell of congestion.
     before_bps: f64,
     guess_bps: Option<f64>,
-    first_measured: Option<Instant>,
+    first_measured: Option<Time>,
     /// The longest round trip while the first measure was new.
     first_rtt: Duration,
     /// That met a queue, and no probe has met a burst since.
@@ -83,7 +85,7 @@ impl Capacity {
         self.hoped_bps.is_some()
     }
 
-    pub fn is_held(&self, now: Instant) -> bool {
+    pub fn is_held(&self, now: Time) -> bool {
         self.congestion.is_some_and(|last| now < last.held_until)
     }
 
@@ -94,7 +96,7 @@ impl Capacity {
 
     /// Takes the round trip and the least one so far. The handshake may have used up a shaper's
     /// burst: the first measure is then right, and the probes are deceived once the queue has drained.
-    pub fn note_rtt(&mut self, rtt: Duration, least: Duration, now: Instant) {
+    pub fn note_rtt(&mut self, rtt: Duration, least: Duration, now: Time) {
         if self.is_new(now) {
             self.first_rtt = self.first_rtt.max(rtt);
         }
@@ -103,12 +105,12 @@ impl Capacity {
         }
     }
 
-    fn is_new(&self, now: Instant) -> bool {
+    fn is_new(&self, now: Time) -> bool {
         self.first_measured.is_some_and(|at| now - at < REFUTED.0)
     }
 
     /// Takes the rate that probes met.
-    pub fn probed(&mut self, bps: f64, now: Instant) {
+    pub fn probed(&mut self, bps: f64, now: Time) {
         let present = self.measured_bps.get_or_insert(bps).max(LEAST_BPS);
         let hoped = self.hoped_bps.take();
         let age = now - *self.first_measured.get_or_insert(now);
@@ -141,7 +143,7 @@ impl Capacity {
     }
 
     /// The link is full, and delivers this rate.
-    pub fn congested(&mut self, bps: f64, now: Instant) {
+    pub fn congested(&mut self, bps: f64, now: Time) {
         if !self.is_held(now) {
             self.before_bps = self.bps();
         }
@@ -174,7 +176,7 @@ mod tests {
 
     #[test]
     fn the_first_probe_is_believed_and_after_it_only_two_that_agree() {
-        let (mut capacity, now) = (Capacity::default(), Instant::now());
+        let (mut capacity, now) = (Capacity::default(), Time::ZERO);
         let after = [4800.0, 1e6, 3000.0, 1e6, 9600.0].map(|bps| {
             capacity.probed(bps, now);
             capacity.bps()
@@ -185,7 +187,7 @@ mod tests {
     #[test]
     fn a_refuted_first_measure_makes_steps_long_until_a_probe_is_not_deceived() {
         for (probed_bps, dwell_s) in [(1e6, 15), (2400.0, 2)] {
-            let (mut capacity, start) = (Capacity::default(), Instant::now());
+            let (mut capacity, start) = (Capacity::default(), Time::ZERO);
             let at = |s| start + Duration::from_secs(s);
             capacity.probed(1e6, start);
             capacity.congested(2400.0, at(2));
@@ -205,7 +207,7 @@ mod tests {
             (3000, 90, 1e6, 1e6),
             (400, 20, 1e6, 1e6),
         ] {
-            let (mut capacity, start) = (Capacity::default(), Instant::now());
+            let (mut capacity, start) = (Capacity::default(), Time::ZERO);
             let later = start + Duration::from_secs(later_s);
             capacity.probed(4800.0, start);
             for (rtt_ms, now) in [(first_rtt_ms, start), (10, later)] {
@@ -220,7 +222,7 @@ mod tests {
 
     #[test]
     fn loss_that_was_no_congestion_does_not_undo_what_a_queue_has_shown() {
-        let (mut capacity, now) = (Capacity::default(), Instant::now());
+        let (mut capacity, now) = (Capacity::default(), Time::ZERO);
         capacity.probed(1e6, now);
         capacity.congested(3000.0, now);
         capacity.confirm();
@@ -231,7 +233,7 @@ mod tests {
 
     #[test]
     fn each_rise_that_ends_in_congestion_lengthens_the_hold() {
-        let (mut capacity, mut now) = (Capacity::default(), Instant::now());
+        let (mut capacity, mut now) = (Capacity::default(), Time::ZERO);
         capacity.probed(1e6, now);
         now += REFUTED.0;
         for hold_s in [6, 15, 38, 94, 120, 120] {

@@ -1,9 +1,10 @@
 //! The datagrams that were sent, and what the peer's reports tell of them.
 
 use std::collections::VecDeque;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use crate::datagram::wire::Report;
+use crate::time::Time;
 
 /// Twenty seconds at the highest rate.
 const MAX_UNREPORTED: usize = 512;
@@ -13,7 +14,7 @@ const MAX_COUNTED: u64 = u8::MAX as u64;
 /// How one datagram fared, and those since the last sample.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Sample {
-    pub sent: Instant,
+    pub sent: Time,
     pub bytes: usize,
     /// All that had been sent, this datagram included.
     pub total_bytes: u64,
@@ -36,19 +37,19 @@ pub(super) struct Tally {
 #[derive(Clone, Copy, Debug)]
 struct Sent {
     counter: u64,
-    at: Instant,
+    at: Time,
     bytes: usize,
     total_bytes: u64,
     /// When the peer should have reported it, were the round trip nothing.
-    report_by: Instant,
+    report_by: Time,
 }
 
 #[derive(Debug)]
 pub(super) struct History {
-    epoch: Instant,
+    epoch: Time,
     unreported: VecDeque<Sent>,
     /// The earliest `report_by` among them.
-    report_by: Option<Instant>,
+    report_by: Option<Time>,
     total_bytes: u64,
     last: Option<(Report, Sample)>,
     /// One more than the highest counter reported.
@@ -58,7 +59,7 @@ pub(super) struct History {
 }
 
 impl History {
-    pub fn new(epoch: Instant) -> Self {
+    pub fn new(epoch: Time) -> Self {
         Self {
             epoch,
             unreported: VecDeque::new(),
@@ -71,7 +72,7 @@ impl History {
         }
     }
 
-    pub fn note(&mut self, counter: u64, bytes: usize, report_by: Instant, now: Instant) {
+    pub fn note(&mut self, counter: u64, bytes: usize, report_by: Time, now: Time) {
         if self.unreported.len() == MAX_UNREPORTED {
             self.unreported.pop_front();
         }
@@ -87,14 +88,15 @@ impl History {
     }
 
     /// Gives a sample if the report is of a later datagram than any before.
-    pub fn take_report(&mut self, report: Report, now: Instant) -> Option<Sample> {
+    pub fn take_report(&mut self, report: Report, now: Time) -> Option<Sample> {
         let is_reported = |sent: &Sent| sent.counter as u16 == report.counter;
         let index = self.unreported.iter().position(is_reported)?;
         let sent = self.unreported.drain(..=index).next_back()?;
         self.report_by = self.unreported.iter().map(|sent| sent.report_by).min();
-        if report.held < u8::MAX {
-            let held = Duration::from_millis(u64::from(report.held) * Report::HELD_STEP_MS);
-            self.note_rtt((now - sent.at).saturating_sub(held));
+        if report.ack_delay < u8::MAX {
+            let ack_delay =
+                Duration::from_millis(u64::from(report.ack_delay) * Report::ACK_DELAY_STEP_MS);
+            self.note_rtt((now - sent.at).saturating_sub(ack_delay));
         }
 
         let short_delay_ms = report
@@ -151,7 +153,7 @@ impl History {
             .partition_point(|sent| Some(sent.at + age) <= last)
     }
 
-    pub fn report_by(&self) -> Option<Instant> {
+    pub fn report_by(&self) -> Option<Time> {
         self.report_by
     }
 

@@ -8,7 +8,7 @@ mod plan;
 mod probing;
 mod queue;
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use self::capacity::Capacity;
 use self::history::{History, Sample};
@@ -20,6 +20,7 @@ use self::queue::QueueMonitor;
 use super::arrivals::REPORT_EVERY;
 use super::wire::Report;
 use crate::pace::Pacing;
+use crate::time::Time;
 
 /// The share of the capacity to fill: the rest drains the queue, and covers errors.
 const TARGET_LOAD: f64 = 0.9;
@@ -52,19 +53,19 @@ pub(super) struct Controller {
     /// A datagram has come sooner than the capacity allows, and no probe has looked into it.
     was_early: bool,
     /// When the bottleneck will have passed on all that was sent, as far as can be told.
-    clear: Instant,
+    clear: Time,
     /// Speech is to wait until then, so that it starts again on time.
     drains: bool,
     /// What was sent before this met the queue of an earlier plan.
-    settled: Instant,
+    settled: Time,
     /// When the last probes left and what had been sent before them, until their rate is told.
-    probed: Option<(Instant, u64)>,
+    probed: Option<(Time, u64)>,
     last_sample: Option<Sample>,
 }
 
 impl Controller {
     /// `header_bytes` is what IP and UDP add to each datagram.
-    pub fn new(pacing: Pacing, header_bytes: usize, now: Instant) -> Self {
+    pub fn new(pacing: Pacing, header_bytes: usize, now: Time) -> Self {
         let capacity = Capacity::default();
         let conditions = Conditions {
             demand: Demand::default(),
@@ -94,7 +95,7 @@ impl Controller {
     }
 
     /// Takes note of a datagram that leaves now, which the peer should report by `report_by`.
-    pub fn sending(&mut self, counter: u64, length: usize, report_by: Instant, now: Instant) {
+    pub fn sending(&mut self, counter: u64, length: usize, report_by: Time, now: Time) {
         let bytes = self.wire_bytes(length);
         self.history.note(counter, bytes, report_by, now);
         self.clear = self.clear.max(now) + self.time_for(bytes as u64);
@@ -122,7 +123,7 @@ impl Controller {
     }
 
     /// Takes a report, and tells whether it shows that a further datagram has arrived.
-    pub fn take_report(&mut self, report: Report, now: Instant) -> bool {
+    pub fn take_report(&mut self, report: Report, now: Time) -> bool {
         let Some(sample) = self.history.take_report(report, now) else {
             return false;
         };
@@ -168,7 +169,7 @@ impl Controller {
     }
 
     /// Takes the rate that the last probes met.
-    pub fn take_rate(&mut self, bps: f64, now: Instant) {
+    pub fn take_rate(&mut self, bps: f64, now: Time) {
         let Some((left, total_bytes)) = self.probed.take() else {
             return;
         };
@@ -193,7 +194,7 @@ impl Controller {
     }
 
     /// Works out the queue afresh, given that the link had passed on `total_bytes` at `then`.
-    fn drain(&mut self, then: Instant, total_bytes: u64, now: Instant) {
+    fn drain(&mut self, then: Time, total_bytes: u64, now: Time) {
         let clear = then + self.time_for(self.history.total_bytes() - total_bytes);
         self.clear = clear.clamp(now, now + MAX_DRAIN);
         (self.settled, self.drains) = (now, true);
@@ -201,7 +202,7 @@ impl Controller {
     }
 
     /// How many probes should follow the datagram that is about to leave.
-    pub fn take_probes(&mut self, is_pause: bool, now: Instant) -> u8 {
+    pub fn take_probes(&mut self, is_pause: bool, now: Time) -> u8 {
         let (capacity_bps, planned_bps) = (self.capacity.bps(), self.planned_bps());
         let is_capped = self.conditions.budget_bps < capacity_bps * TARGET_LOAD;
         let is_needless =
@@ -287,13 +288,13 @@ impl Controller {
     }
 
     /// From when speech may leave.
-    pub fn open_at(&self) -> Instant {
+    pub fn open_at(&self) -> Time {
         let tolerated = if self.drains {
             Duration::ZERO
         } else {
             TOLERATED_QUEUE
         };
-        self.clear.checked_sub(tolerated).unwrap_or(self.clear)
+        self.clear - tolerated
     }
 
     /// Speech that has waited longer is dropped.
@@ -307,7 +308,7 @@ impl Controller {
     }
 
     /// When the link will be idle.
-    pub fn clear_at(&self) -> Instant {
+    pub fn clear_at(&self) -> Time {
         self.clear
     }
 
@@ -343,7 +344,7 @@ impl Controller {
     }
 
     /// When a report will be overdue, if one is awaited.
-    pub fn overdue_at(&self) -> Option<Instant> {
+    pub fn overdue_at(&self) -> Option<Time> {
         let round_trip = self.rtt().unwrap_or_default() + self.queue.jitter() * 2;
         Some(self.history.report_by()? + round_trip)
     }

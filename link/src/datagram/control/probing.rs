@@ -3,7 +3,9 @@
 //! A probe is a small datagram straight after another. The first come as a train. Later ones come
 //! singly, and mostly where they delay no speech: in a pause, or in room that the plan leaves.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
+
+use crate::time::Time;
 
 /// The probes of the first measurement.
 const TRAIN: u8 = 3;
@@ -25,7 +27,7 @@ pub(super) struct Chance {
 
 #[derive(Debug)]
 pub(super) struct Probing {
-    last: Option<Instant>,
+    last: Option<Time>,
     interval: Duration,
 }
 
@@ -40,7 +42,7 @@ impl Default for Probing {
 
 impl Probing {
     /// How many probes to send now.
-    pub fn take(&mut self, chance: Chance, now: Instant) -> u8 {
+    pub fn take(&mut self, chance: Chance, now: Time) -> u8 {
         if chance.is_measured && chance.is_hopeful {
             self.interval = INTERVAL.0;
         }

@@ -27,6 +27,16 @@ pub struct Keys {
 }
 
 impl Keys {
+    /// The keys as the other end uses them.
+    pub fn reversed(&self) -> Self {
+        let Self { id, up, down } = *self;
+        Self {
+            id,
+            up: down,
+            down: up,
+        }
+    }
+
     /// The id, and then each key.
     pub fn to_bytes(&self) -> Vec<u8> {
         [&self.id.to_be_bytes()[..], &self.up, &self.down].concat()

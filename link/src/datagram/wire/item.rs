@@ -7,7 +7,7 @@ use crate::packet::{Kind, Packet};
 
 /// The most frames in one item of speech.
 pub(crate) const MAX_ITEM_FRAMES: usize = 16;
-pub(crate) const MAX_HOLD_FRAMES: u8 = 0x3f;
+pub(crate) const MAX_REPAIR_WAIT_FRAMES: u8 = 0x3f;
 
 const PING: u8 = 0x01;
 const RATE: u8 = 0x02;
@@ -15,7 +15,7 @@ const CHALLENGE: u8 = 0x03;
 const RESPONSE: u8 = 0x04;
 const PROBE: u8 = 0x10;
 const REPORT: u8 = 0x20;
-const HOLD: u8 = 0x40;
+const REPAIR_WAIT: u8 = 0x40;
 const SPEECH: u8 = 0x80;
 const NAMES_CALLER: u8 = 0x40;
 const IS_COPY: u8 = 0x20;
@@ -33,7 +33,7 @@ pub(crate) enum Item {
     /// Only the low bits of its sequence travel, and its hold is an item of its own.
     Speech(Packet),
     /// How many frames' time the speech after it should wait for copies.
-    Hold(u8),
+    RepairWait(u8),
     Report(Report),
     /// This datagram left straight after the one before, and so many more follow likewise.
     Probe(u8),
@@ -52,8 +52,8 @@ pub(crate) struct Report {
     pub counter: u16,
     /// When that datagram came, on the receiver's clock.
     pub arrived_ms: u16,
-    /// How long ago that was, in steps of [`Report::HELD_STEP_MS`]. It stops at 255.
-    pub held: u8,
+    /// How long ago that was, in steps of [`Report::ACK_DELAY_STEP_MS`]. It stops at 255.
+    pub ack_delay: u8,
     /// How many datagrams have come.
     pub received: u8,
     /// How often counters were skipped, below [`Report::GAPS`].
@@ -61,7 +61,7 @@ pub(crate) struct Report {
 }
 
 impl Report {
-    pub const HELD_STEP_MS: u64 = 4;
+    pub const ACK_DELAY_STEP_MS: u64 = 4;
     pub const GAPS: u8 = 32;
 }
 
@@ -70,12 +70,12 @@ impl Item {
     pub fn write(&self, out: &mut Vec<u8>) {
         match self {
             Self::Speech(packet) => write_speech(packet, out),
-            Self::Hold(frames) => out.push(HOLD | frames),
+            Self::RepairWait(frames) => out.push(REPAIR_WAIT | frames),
             Self::Report(report) => {
                 out.push(REPORT | report.gaps);
                 out.extend(report.counter.to_be_bytes());
                 out.extend(report.arrived_ms.to_be_bytes());
-                out.extend([report.held, report.received]);
+                out.extend([report.ack_delay, report.received]);
             }
             Self::Probe(remaining) => out.push(PROBE | remaining),
             Self::Rate(bps) => {
@@ -94,11 +94,11 @@ impl Item {
         while let Some([first]) = rest.array() {
             items.push(match first {
                 SPEECH.. => Self::Speech(read_speech(first, &mut rest)?),
-                HOLD.. => Self::Hold(first - HOLD),
+                REPAIR_WAIT.. => Self::RepairWait(first - REPAIR_WAIT),
                 REPORT.. => Self::Report(Report {
                     counter: u16::from_be_bytes(rest.array()?),
                     arrived_ms: u16::from_be_bytes(rest.array()?),
-                    held: rest.byte()?,
+                    ack_delay: rest.byte()?,
                     received: rest.byte()?,
                     gaps: first - REPORT,
                 }),
@@ -200,14 +200,14 @@ mod tests {
         let report = Report {
             counter: 0x0102,
             arrived_ms: 0x0304,
-            held: 5,
+            ack_delay: 5,
             received: 6,
             gaps: 7,
         };
         for (item, expected) in [
             (Item::Speech(own), &[0x81, 0x23, 0x11, 1, 2, 3, 4][..]),
             (Item::Speech(relayed), &[0xef, 0xff, 0x01, 0xac, 2, 1, 2]),
-            (Item::Hold(5), &[0x45]),
+            (Item::RepairWait(5), &[0x45]),
             (Item::Report(report), &[0x27, 1, 2, 3, 4, 5, 6]),
             (Item::Probe(2), &[0x12]),
             (Item::Ping, &[1]),

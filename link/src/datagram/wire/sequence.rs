@@ -1,11 +1,11 @@
 //! Whole frame numbers from the low bits that travel. The clock supplies the rest.
 
 use std::collections::BTreeMap;
-use std::time::Instant;
 
 use melwire_codec::Frame;
 
 use crate::packet::Packet;
+use crate::time::Time;
 
 /// Eleven bits: a packet may be 40 s earlier or later than the last one led us to expect.
 pub(super) const SEQUENCE_MASK: u32 = 0x7ff;
@@ -14,11 +14,11 @@ const MAX_CALLERS: usize = 1024;
 
 /// Each caller's last number, and when it came.
 #[derive(Debug, Default)]
-pub(crate) struct Sequences(BTreeMap<u32, (u32, Instant)>);
+pub(crate) struct Sequences(BTreeMap<u32, (u32, Time)>);
 
 impl Sequences {
     /// Numbers the packet. Those from the stream pass through here too, so that both agree.
-    pub fn expand(&mut self, packet: &mut Packet, now: Instant) {
+    pub fn expand(&mut self, packet: &mut Packet, now: Time) {
         if let Some((last, at)) = self.0.get(&packet.caller) {
             let frames_since = (now - *at).as_millis() / Frame::DURATION.as_millis();
             let expected = last.wrapping_add(frames_since as u32);
@@ -40,7 +40,7 @@ mod tests {
 
     #[test]
     fn numbers_are_followed_across_wraps_long_pauses_and_late_packets() {
-        let (mut sequences, start) = (Sequences::default(), Instant::now());
+        let (mut sequences, start) = (Sequences::default(), Time::ZERO);
         let first = u32::MAX - 100;
         for (frames_on, late) in [(0, 0), (200, 0), (90_000, 0), (89_990, 900), (95_000, 0)] {
             let sequence = first.wrapping_add(frames_on);

@@ -1,0 +1,34 @@
+//! What a caller does between samples and packets.
+//!
+//! An [`Endpoint`] cleans and codes the microphone's sound, and buffers, decodes and mixes the other
+//! callers' packets. It is handed the time, does no I/O and knows no transport. A
+//! [`melwire_link::Link`] carries its packets, as docs/libraries.md shows.
+//!
+//! **This API is unstable:** it may change in any release.
+
+mod block;
+mod endpoint;
+mod event;
+mod figures;
+mod jitter;
+mod microphone;
+mod mixer;
+mod options;
+mod resampler;
+mod talker;
+mod vad;
+mod voice;
+
+pub use block::{BLOCK_DURATION, BLOCK_SAMPLES, Block, SAMPLE_RATE_HZ};
+pub use endpoint::Endpoint;
+pub use event::Event;
+pub use figures::{CallerFigures, Figures, FrameCounts};
+pub use mixer::MAX_VOLUME_PERCENT;
+pub use options::Options;
+
+/// The parts that Melwire's own tests and benchmarks drive alone.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::block::power;
+    pub use crate::jitter::{JitterBuffer, Step};
+}

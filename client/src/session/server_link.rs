@@ -1,0 +1,214 @@
+//! The session's end of the link, and the state of the connection under it.
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use melwire_codec::Band;
+use melwire_link::reconnect::{Action, Reconnect};
+use melwire_link::{Datagram, Kind, Link, Message, Pace, Pacing, Packet, Time};
+use melwire_proto::PacketLength;
+use melwire_proto::internal::carriers;
+
+use crate::terms::JoinTerms;
+use crate::{Error, Settings, Stats, Transport};
+
+/// With datagrams, the user is told of a silence this long and two round trips.
+const STALLED_AFTER: Duration = Duration::from_secs(6);
+/// A call for datagrams only fails if none has got through after this long and two handshakes.
+const DATAGRAMS_WITHIN: Duration = Duration::from_secs(5);
+
+pub(super) struct ServerLink {
+    link: Link<SocketAddr>,
+    reconnect: Reconnect,
+    transport: Transport,
+    /// Where datagrams come from.
+    server: Option<SocketAddr>,
+    /// Until datagrams have first got through, when a call that takes nothing else gives up.
+    give_up_at: Option<Time>,
+    is_stalled: bool,
+    /// The last two packets of running speech that came, since a word's first one is longer.
+    heard_lengths: [PacketLength; 2],
+    frames_sent: u64,
+    frames_unsent: u64,
+    /// Datagrams received and lost on earlier connections.
+    earlier_datagrams: (u64, u64),
+    rejoins: u32,
+}
+
+impl ServerLink {
+    pub fn new(settings: &Settings, terms: &JoinTerms, seed: u64, now: Time) -> Self {
+        let pacing = Pacing {
+            frames: settings.packet_length.unwrap_or(terms.length).frames(),
+            fixed_length: settings.packet_length.is_some(),
+            fixed_bitrate: settings.bitrate.is_some(),
+            max_wire_bps: settings
+                .max_wire_bps
+                .into_iter()
+                .chain(terms.max_wire_bps)
+                .min(),
+        };
+        let mut link = Link::on_stream(carriers::GRPC, pacing, now);
+        terms.try_datagrams(&mut link, settings.transport, now);
+        let give_up_at = now + DATAGRAMS_WITHIN + 2 * terms.handshake;
+        Self {
+            link,
+            reconnect: Reconnect::new(terms.handshake, seed, now),
+            transport: settings.transport,
+            server: terms.datagrams.as_ref().map(|(_, server)| *server),
+            give_up_at: Some(give_up_at).filter(|_| settings.transport == Transport::Udp),
+            is_stalled: false,
+            heard_lengths: [terms.length; 2],
+            frames_sent: 0,
+            frames_unsent: 0,
+            earlier_datagrams: (0, 0),
+            rejoins: 0,
+        }
+    }
+
+    pub fn is_connected(&self) -> bool {
+        self.reconnect.is_connected()
+    }
+
+    /// The connection has ended, or a dial has failed, for a cause that may pass.
+    pub fn fail(&mut self, now: Time) {
+        self.reconnect.failed(now);
+    }
+
+    /// Leaves room for the next handshake.
+    pub fn retreat(&mut self, now: Time) {
+        // The server may have been trying for more than a slow link carries, as we may have.
+        if let Some(pace) = self.link.retreat(now) {
+            let safe = PacketLength::nearest(pace.frames);
+            self.heard_lengths = self.heard_lengths.map(|heard| heard.max(safe));
+        }
+        self.is_stalled = false;
+    }
+
+    pub fn rejoin(&mut self, terms: &JoinTerms, now: Time) {
+        self.earlier_datagrams = self.datagram_counts();
+        self.reconnect.joined(terms.handshake, now);
+        self.rejoins += 1;
+        self.link.reconnect(now);
+        terms.try_datagrams(&mut self.link, self.transport, now);
+        self.server = terms.datagrams.as_ref().map(|(_, server)| *server);
+    }
+
+    /// What to do about the connection now, if anything.
+    ///
+    /// # Errors
+    /// If the call takes only datagrams, and none has ever got through.
+    pub fn supervise(&mut self, now: Time) -> Result<Option<Action>, Error> {
+        self.give_up_at.take_if(|_| self.link.uses_datagrams());
+        if let (Some(server), true) = (self.server, self.give_up_at.is_some_and(|at| now >= at)) {
+            let cause = "none gets through; a firewall may block UDP".into();
+            let server = server.to_string();
+            return Err(Error::NoDatagrams { server, cause });
+        }
+        Ok(self.reconnect.poll(self.link.liveness(), now))
+    }
+
+    /// Whether datagrams have stalled, if that has changed.
+    pub fn watch_for_stall(&mut self, now: Time) -> Option<bool> {
+        let limit = STALLED_AFTER + 2 * self.link.rtt().unwrap_or_default();
+        let is_silent = now - self.link.liveness().heard > limit;
+        let is_stalled = is_silent && self.is_connected() && self.link.uses_datagrams();
+        (std::mem::replace(&mut self.is_stalled, is_stalled) != is_stalled).then_some(is_stalled)
+    }
+
+    pub fn probe_answered(&mut self, now: Time) {
+        self.reconnect.probe_answered(now);
+    }
+
+    /// The packet length for the server to start with if the call has to rejoin.
+    pub fn downlink_length(&self) -> PacketLength {
+        self.heard_lengths[0].min(self.heard_lengths[1])
+    }
+
+    pub fn receive_message(&mut self, message: &mut Message, now: Time) {
+        self.link.receive_message(message, now);
+        for packet in message.packets.iter().filter(|p| p.kind == Kind::Speech) {
+            let length = PacketLength::nearest(packet.frames().len());
+            self.heard_lengths = [self.heard_lengths[1], length];
+        }
+    }
+
+    pub fn receive_datagram(&mut self, datagram: &[u8], now: Time) -> Vec<Packet> {
+        let server = self.server.filter(|_| self.is_connected());
+        let packets = server.and_then(|from| self.link.receive_datagram(datagram, from, now));
+        packets.unwrap_or_default()
+    }
+
+    pub fn push(&mut self, packet: Packet, band: Band, now: Time) {
+        if self.is_connected() {
+            self.link.push(packet, band, now);
+        } else if !packet.kind.is_background() {
+            self.frames_unsent += packet.frames().len() as u64;
+        }
+        self.count(0);
+    }
+
+    pub fn poll_datagram(&mut self, now: Time) -> Option<Datagram<SocketAddr>> {
+        let datagram = self
+            .is_connected()
+            .then(|| self.link.poll_datagram(now))??;
+        self.count(datagram.frames);
+        Some(datagram)
+    }
+
+    pub fn poll_message(&mut self, now: Time) -> Option<Message> {
+        let message = self.is_connected().then(|| self.link.poll_message(now))??;
+        self.count(message.frame_count());
+        Some(message)
+    }
+
+    /// A last message with the speech that still waits.
+    pub fn flush(&mut self, now: Time) -> Message {
+        let message = self.link.flush(now);
+        self.count(message.frame_count());
+        message
+    }
+
+    fn count(&mut self, frames: usize) {
+        self.frames_sent += frames as u64;
+        self.frames_unsent += self.link.take_dropped();
+    }
+
+    pub fn pace(&self) -> Pace {
+        self.link.pace().expect("the link is paced")
+    }
+
+    fn datagram_counts(&self) -> (u64, u64) {
+        let (figures, (received, lost)) = (self.link.datagram_figures(), self.earlier_datagrams);
+        (received + figures.received, lost + figures.lost)
+    }
+
+    /// The figures of the link, and defaults for the others.
+    pub fn stats(&self) -> Stats {
+        let (figures, (received, lost)) = (self.link.datagram_figures(), self.datagram_counts());
+        let transport = match self.link.uses_datagrams() {
+            true => Transport::Udp,
+            false if self.link.is_on_trial() => Transport::Auto,
+            false => Transport::Grpc,
+        };
+        Stats {
+            connected: self.is_connected(),
+            stalled: self.is_stalled,
+            rejoins: self.rejoins,
+            transport,
+            packet_ms: self.pace().length().as_millis() as u32,
+            round_trip_ms: self.link.rtt().map(|time| time.as_millis() as u32),
+            frames_sent: self.frames_sent,
+            frames_unsent: self.frames_unsent,
+            datagrams_received: received,
+            datagrams_lost: lost,
+            loss_received_percent: 100.0 * lost as f64 / (received + lost).max(1) as f64,
+            loss_sent_percent: 100.0 * figures.sent_loss,
+            copies: if transport == Transport::Udp {
+                figures.copies as u32
+            } else {
+                0
+            },
+            ..Stats::default()
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! What one caller says, as the packets that their endpoint would make.
+
+use melwire_call::internal::power;
+use melwire_call::{Endpoint, Options};
+use melwire_codec::{Band, Decoder, Frame};
+use melwire_link::{Kind, Packet, Time};
+
+pub const FRAME_MS: u64 = Frame::DURATION.as_millis() as u64;
+/// As the talker has them.
+const PRE_ROLL_FRAMES: usize = 2;
+const HANGOVER_FRAMES: usize = 8;
+const NOISE_UPDATE_FRAMES: usize = 97;
+
+/// Both lists are by frame number.
+#[derive(Clone, Default)]
+pub struct Script {
+    /// The packet that is ready once the frame has been spoken.
+    pub packets: Vec<Option<Packet>>,
+    /// Whether the frame is part of a word, and not the quiet between words.
+    pub is_loud: Vec<bool>,
+}
+
+impl Script {
+    /// Two callers who speak words of random length, either both at once or in short turns.
+    pub fn conversation(random: &mut fastrand::Rng, frames: usize, takes_turns: bool) -> [Self; 2] {
+        let mut is_loud = [vec![false; frames], vec![false; frames]];
+        for first in 0..if takes_turns { 1 } else { 2 } {
+            let (mut at, mut side) = (random.usize(..25), first);
+            while at < frames {
+                let end = frames.min(at + random.usize(25..150));
+                while at < end {
+                    let word = at..frames.min(at + random.usize(4..16));
+                    at = word.end + random.usize(1..4);
+                    is_loud[side][word].fill(true);
+                }
+                at += random.usize(4..20);
+                side ^= usize::from(takes_turns);
+            }
+        }
+        is_loud.map(Self::of_words)
+    }
+
+    fn of_words(is_loud: Vec<bool>) -> Self {
+        let frame = Frame::new(&[0; 16]).expect("the length is a bitrate's");
+        let (mut hangover, mut unsent) = (0_usize, 0);
+        let packets = is_loud.iter().enumerate().map(|(number, is_loud)| {
+            let was_speaking = hangover > 0;
+            hangover = if *is_loud {
+                HANGOVER_FRAMES
+            } else {
+                hangover.saturating_sub(1)
+            };
+            unsent += 1;
+            let kind = match (hangover > 0, was_speaking) {
+                (true, _) => Kind::Speech,
+                (false, true) => Kind::Last,
+                (false, false) if unsent >= NOISE_UPDATE_FRAMES => Kind::Noise,
+                (false, false) => return None,
+            };
+            let count = std::mem::take(&mut unsent).min(PRE_ROLL_FRAMES + 1);
+            Some(Packet::new(
+                (number + 1 - count) as u32,
+                vec![frame; count],
+                kind,
+            ))
+        });
+        let packets = packets.collect();
+        Self { packets, is_loud }
+    }
+
+    /// A recording at the call's sample rate, coded in the narrow band.
+    pub fn of_sound(samples: &[f32]) -> Self {
+        let mut endpoint = Endpoint::new(&Options::new(Band::Narrow), Time::ZERO);
+        let (mut decoder, mut decoded) = (Decoder::new(Band::Narrow), [0.0; 320]);
+        let (mut script, mut peak) = (Self::default(), 0_f32);
+        for blocks in samples.as_chunks().0.chunks_exact(4) {
+            let packets: Vec<_> = blocks
+                .iter()
+                .filter_map(|block| endpoint.capture(&mut { *block }))
+                .collect();
+            let packet = packets.into_iter().next();
+            let mut level = 0.0;
+            for frame in packet.iter().flat_map(Packet::frames) {
+                decoder
+                    .decode_stretched(Some(frame), &mut decoded)
+                    .expect("the frame is of this band");
+                level = power(&decoded);
+            }
+            peak = level.max(peak * 0.98);
+            let is_speech = packet
+                .as_ref()
+                .is_some_and(|packet| !packet.kind.is_background());
+            script.is_loud.push(is_speech && level >= peak * 0.002);
+            script.packets.push(packet);
+        }
+        script
+    }
+}
