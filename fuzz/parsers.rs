@@ -6,7 +6,8 @@ use std::io::Write;
 
 use melwire_audio::{Reader, Source};
 use melwire_codec::file::{HEADER_BYTES, Header, Parser};
-use melwire_codec::{Band, StreamDecoder};
+use melwire_codec::internal::ModelId;
+use melwire_codec::{Band, DecoderKind, StreamDecoder};
 use melwire_lab::{F0Track, Method, MfccFile, ParameterFile, Ratings, Screening, Speech, Sweep};
 use melwire_proto::Invite;
 use melwire_proto::internal::wire;
@@ -63,7 +64,8 @@ pub fn mw(bytes: &[u8]) -> bool {
     for piece in bytes[HEADER_BYTES..].chunks(5) {
         parser.push(piece, &mut frames);
     }
-    let mut decoder = StreamDecoder::new(header.band);
+    let model = ModelId::new(header.model_id).unwrap();
+    let mut decoder = StreamDecoder::for_model(model, DecoderKind::default());
     for frame in &frames {
         decoder.push(Some(frame), &mut samples).unwrap();
     }

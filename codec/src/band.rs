@@ -3,7 +3,7 @@ use std::fmt;
 use crate::Bitrate;
 use crate::delay::DELAY_MS;
 
-/// The audio bandwidth of a stream, which fixes its sample rate and its model.
+/// The audio bandwidth of a stream, which fixes its sample rate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Band {
     /// 8 kHz, from 400 bit/s up.
@@ -40,7 +40,8 @@ impl Band {
         self.samples_in_ms(DELAY_MS)
     }
 
-    /// Names the trained model that this version encodes with, for headers of stored streams.
+    /// The id of the band's default model, for headers of stored streams. This version encodes with
+    /// that model, and a decoder that is given only a band decodes with it.
     pub const fn model_id(self) -> u8 {
         match self {
             Self::Narrow => 1,

@@ -21,6 +21,7 @@ pub use crate::synthesis::mlsa::{FilterCoefficients, MlsaFilter};
 pub use crate::vector::ln;
 
 use crate::framer::Framer;
+use crate::model::ModelId;
 use crate::synthesis::Synthesizer;
 use crate::{Band, DecoderKind, instructions};
 
@@ -83,7 +84,8 @@ impl StreamAnalyzer {
 /// Speaks unquantised parameters, where item `i` holds at `i`·10 ms, for 10 ms each.
 pub fn synthesize(band: Band, parameters: &[Parameters]) -> Vec<f32> {
     let hop = hop_samples(band);
-    let mut synthesizer = Synthesizer::new(band, DecoderKind::Reference, instructions::level());
+    let model = ModelId::default_for(band);
+    let mut synthesizer = Synthesizer::new(model, DecoderKind::Reference, instructions::level());
     let mut speech = vec![0.0; (parameters.len() + 1) * hop];
     for (target, out) in parameters
         .iter()

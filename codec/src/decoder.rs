@@ -2,6 +2,7 @@ use std::fmt;
 
 use fearless_simd::Level;
 
+use crate::model::ModelId;
 use crate::parameters::{HOPS_PER_FRAME, Parameters, VOICING_BANDS, hop_samples};
 use crate::quantiser::{self, Dequantiser};
 use crate::synthesis::Synthesizer;
@@ -35,14 +36,20 @@ impl Decoder {
 
     /// Like [`new`](Self::new), with a choice of decoder.
     pub fn with_kind(band: Band, kind: DecoderKind) -> Self {
-        Self::with_level(band, kind, instructions::level())
+        Self::for_model(ModelId::default_for(band), kind)
     }
 
-    pub(crate) fn with_level(band: Band, kind: DecoderKind, level: Level) -> Self {
+    /// Like [`with_kind`](Self::with_kind), for any model. It is no part of the API.
+    #[doc(hidden)]
+    pub fn for_model(model: ModelId, kind: DecoderKind) -> Self {
+        Self::with_level(model, kind, instructions::level())
+    }
+
+    pub(crate) fn with_level(model: ModelId, kind: DecoderKind, level: Level) -> Self {
         Self {
-            band,
-            dequantiser: Dequantiser::new(band, kind, level),
-            synthesizer: Synthesizer::new(band, kind, level),
+            band: model.band(),
+            dequantiser: Dequantiser::new(model, kind, level),
+            synthesizer: Synthesizer::new(model, kind, level),
             received: [Parameters::SILENCE; HOPS_PER_FRAME],
             missing: 0,
         }

@@ -3,6 +3,7 @@ use std::fmt;
 use fearless_simd::Level;
 
 use crate::analysis::Analyzer;
+use crate::model::ModelId;
 use crate::quantiser::{self, Quantiser};
 use crate::{Band, Bitrate, Error, Frame, instructions};
 
@@ -19,17 +20,24 @@ pub struct Encoder {
 impl Encoder {
     /// An encoder at the start of a stream.
     pub fn new(band: Band, bitrate: Bitrate) -> Self {
-        Self::with_level(band, bitrate, instructions::level())
+        Self::for_model(ModelId::default_for(band), bitrate)
     }
 
-    pub(crate) fn with_level(band: Band, bitrate: Bitrate, level: Level) -> Self {
+    /// Like [`new`](Self::new), for any model. It is no part of the API.
+    #[doc(hidden)]
+    pub fn for_model(model: ModelId, bitrate: Bitrate) -> Self {
+        Self::with_level(model, bitrate, instructions::level())
+    }
+
+    pub(crate) fn with_level(model: ModelId, bitrate: Bitrate, level: Level) -> Self {
+        let band = model.band();
         let mut analyzer = Analyzer::new(band, level);
         let silence = analyzer.analyze(&vec![0.0; band.frame_samples()]);
         Self {
             band,
             bitrate,
             analyzer,
-            quantiser: Quantiser::new(band, level, &silence),
+            quantiser: Quantiser::new(model, level, &silence),
         }
     }
 

@@ -59,3 +59,9 @@ pub use encoder::Encoder;
 pub use error::Error;
 pub use frame::Frame;
 pub use stream::{StreamDecoder, StreamEncoder};
+
+/// What the other Melwire crates share. It is no part of the API, and may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::model::ModelId;
+}

@@ -1,6 +1,7 @@
 //! Whole recordings, in pieces of any size and with no delay.
 
 use crate::framer::Framer;
+use crate::model::ModelId;
 use crate::{Band, Bitrate, Decoder, DecoderKind, Encoder, Error, Frame};
 
 /// Encodes a recording that arrives in pieces. How it is cut changes no frame.
@@ -17,8 +18,15 @@ impl StreamEncoder {
     /// # Errors
     /// [`Error::BitrateTooLow`] if the band does not offer the bitrate.
     pub fn new(band: Band, bitrate: Bitrate) -> Result<Self, Error> {
+        Self::for_model(ModelId::default_for(band), bitrate)
+    }
+
+    /// Like [`new`](Self::new), for any model. It is no part of the API.
+    #[doc(hidden)]
+    pub fn for_model(model: ModelId, bitrate: Bitrate) -> Result<Self, Error> {
+        let band = model.band();
         Ok(Self {
-            encoder: Encoder::new(band, band.check(bitrate)?),
+            encoder: Encoder::for_model(model, band.check(bitrate)?),
             framer: Framer::new(band),
             samples: 0,
         })
@@ -62,8 +70,15 @@ impl StreamDecoder {
 
     /// Like [`new`](Self::new), with a choice of decoder.
     pub fn with_kind(band: Band, kind: DecoderKind) -> Self {
+        Self::for_model(ModelId::default_for(band), kind)
+    }
+
+    /// Like [`with_kind`](Self::with_kind), for any model. It is no part of the API.
+    #[doc(hidden)]
+    pub fn for_model(model: ModelId, kind: DecoderKind) -> Self {
+        let band = model.band();
         Self {
-            decoder: Decoder::with_kind(band, kind),
+            decoder: Decoder::for_model(model, kind),
             speech: vec![0.0; band.frame_samples()],
             early: band.delay_samples(),
         }

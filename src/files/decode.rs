@@ -48,7 +48,8 @@ impl Decode {
             self.sound
                 .create(&self.output, &self.input, band.sample_rate_hz(), length)?;
 
-        let (mut decoder, mut samples) = (Decoder::with_kind(band, self.decoder), Vec::new());
+        let mut decoder = Decoder::for_header(reader.header, self.decoder)?;
+        let mut samples = Vec::new();
         let sample_count = reader.stream("decoding", |frames| {
             decoder.push(frames, &mut samples)?;
             sink.write(&samples)?;

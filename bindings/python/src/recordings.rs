@@ -7,7 +7,7 @@ use melwire_audio::Resampler;
 use melwire_audio::internal::Downmix;
 use melwire_codec::blocks::{self, StreamAnalyzer};
 use melwire_codec::file::{self, HEADER_BYTES, Header, Parser, Writer};
-use melwire_codec::{Band, Bitrate, Frame, StreamEncoder, rows};
+use melwire_codec::{Band, Bitrate, DecoderKind, Frame, StreamEncoder, rows};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::{PyMemoryError, PyUserWarning};
 use pyo3::prelude::*;
@@ -96,8 +96,9 @@ pub(crate) fn encode(sound: Sound, bitrate: u32, wide: bool) -> PyResult<Vec<u8>
 
 #[pyfunction]
 pub(crate) fn decode<'py>(py: Python<'py>, data: &[u8]) -> PyResult<(Floats<'py>, u32)> {
-    let (Header { band, .. }, frames, sample_count) = parse(py, data)?;
-    let (mut decoder, mut speech) = (file::Decoder::new(band), Vec::new());
+    let (header, frames, sample_count) = parse(py, data)?;
+    let mut decoder = file::Decoder::for_header(header, DecoderKind::default()).map_err(refusal)?;
+    let (band, mut speech) = (header.band, Vec::new());
     // A failed allocation would otherwise end the interpreter.
     speech
         .try_reserve_exact(frames.len().saturating_mul(band.frame_samples()))

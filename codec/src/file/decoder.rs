@@ -1,3 +1,5 @@
+use super::header::{Header, HeaderError, find_model};
+use crate::model::ModelId;
 use crate::{Band, DecoderKind, Error, Frame, StreamDecoder};
 
 /// Decodes a file's frames to exactly the samples that went in, though their count may come last.
@@ -11,16 +13,33 @@ pub struct Decoder {
 }
 
 impl Decoder {
-    /// A decoder at the start of a file.
+    /// A decoder at the start of the file that has this header, for the model that the header names.
+    ///
+    /// # Errors
+    /// [`HeaderError::UnknownModel`] if this version has no such model for the header's band. A
+    /// header from [`Header::parse`] or [`Header::new`] always names one that it has.
+    pub fn for_header(header: Header, kind: DecoderKind) -> Result<Self, HeaderError> {
+        Ok(Self::for_model(
+            find_model(header.band, header.model_id)?,
+            kind,
+        ))
+    }
+
+    /// A decoder for frames of the band's default model, [`Band::model_id`]. A stored file may name
+    /// another model, so decode it with [`for_header`](Self::for_header).
     pub fn new(band: Band) -> Self {
         Self::with_kind(band, DecoderKind::default())
     }
 
     /// Like [`new`](Self::new), with a choice of decoder.
     pub fn with_kind(band: Band, kind: DecoderKind) -> Self {
+        Self::for_model(ModelId::default_for(band), kind)
+    }
+
+    fn for_model(model: ModelId, kind: DecoderKind) -> Self {
         Self {
-            decoder: StreamDecoder::with_kind(band, kind),
-            band,
+            decoder: StreamDecoder::for_model(model, kind),
+            band: model.band(),
             held: Vec::new(),
             samples_out: 0,
         }

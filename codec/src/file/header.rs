@@ -1,3 +1,4 @@
+use crate::model::ModelId;
 use crate::{Band, Bitrate, Error};
 
 /// The length of a header.
@@ -100,9 +101,7 @@ impl Header {
             1 => Band::Wide,
             other => return Err(damaged("band", other.into())),
         };
-        if model_id != band.model_id() {
-            return Err(HeaderError::UnknownModel { band, model_id });
-        }
+        find_model(band, model_id)?;
         let bitrate = Bitrate::from_frame_bytes(frame_bytes.into())
             .and_then(|bitrate| band.check(bitrate))
             .map_err(|_| damaged("frame size", frame_bytes.into()))?;
@@ -144,6 +143,13 @@ impl Header {
     }
 }
 
+/// The model that a header names, which must be one of the header's band.
+pub(super) fn find_model(band: Band, model_id: u8) -> Result<ModelId, HeaderError> {
+    ModelId::new(model_id)
+        .filter(|model| model.band() == band)
+        .ok_or(HeaderError::UnknownModel { band, model_id })
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -169,6 +175,7 @@ mod tests {
             (4, 0, "format version of 0"),
             (4, 2, "version 2, newer"),
             (5, 200, "model 200"),
+            (5, 1, "wideband model 1"),
             (6, 2, "band of 2"),
             (7, 5, "frame size of 5"),
             (7, 17, "frame size of 17"),

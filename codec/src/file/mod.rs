@@ -4,7 +4,7 @@
 //!
 //! ```
 //! use melwire_codec::file::{Decoder, HEADER_BYTES, Header, Parser, Writer};
-//! use melwire_codec::{Band, Bitrate, StreamEncoder};
+//! use melwire_codec::{Band, Bitrate, DecoderKind, StreamEncoder};
 //!
 //! let (band, bitrate) = (Band::Narrow, Bitrate::new(400)?);
 //! let (mut encoder, mut frames) = (StreamEncoder::new(band, bitrate)?, Vec::new());
@@ -17,7 +17,8 @@
 //! let header = Header::parse(&file)?;
 //! let (mut parser, mut frames) = (Parser::new(header), Vec::new());
 //! parser.push(&file[HEADER_BYTES..], &mut frames);
-//! let (mut decoder, mut speech) = (Decoder::new(header.band), Vec::new());
+//! let mut decoder = Decoder::for_header(header, DecoderKind::default())?;
+//! let mut speech = Vec::new();
 //! decoder.push(&frames, &mut speech)?;
 //! decoder.finish(parser.finish().sample_count, &mut speech);
 //! assert_eq!(speech.len(), 200);

@@ -272,14 +272,19 @@ mod tests {
     use fearless_simd::dispatch;
 
     use super::*;
-    use crate::model::rotated_stages;
+    use crate::model::ModelId;
     use crate::{Band, instructions};
 
     /// An entry is the residual that gives the largest sums.
     #[test]
     fn prices_and_their_estimates_are_near_the_true_change_on_every_path() {
         let weights = [6400.0, 100.0, 0.0, 900.0];
-        for (stage, matrix) in rotated_stages(Band::Narrow).stages.iter().enumerate() {
+        for (stage, matrix) in ModelId::default_for(Band::Narrow)
+            .rotated_stages()
+            .stages
+            .iter()
+            .enumerate()
+        {
             let codebook = Codebook::new(matrix);
             let entry = |index: usize| reconstruct(std::slice::from_ref(matrix), &[index as u8]);
             let half_square = |value: &dyn Fn(usize) -> f32, at: usize| {

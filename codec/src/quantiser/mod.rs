@@ -7,14 +7,12 @@ pub(crate) mod network;
 pub(crate) mod rotated;
 pub(crate) mod search;
 
-use std::sync::OnceLock;
-
 use fearless_simd::Level;
 
 use crate::analysis::Observation;
-use crate::model::{self, Model};
+use crate::model::{Model, ModelId, PerModel};
 use crate::parameters::{HOPS_PER_FRAME, Parameters};
-use crate::{Band, Bitrate, DecoderKind, Frame};
+use crate::{Bitrate, DecoderKind, Frame};
 use codebook::Codebook;
 use layout::{LATENT, PitchMemory, SHAPE, STAGES};
 use network::Runner;
@@ -22,11 +20,11 @@ use rotated::RotatedStages;
 use search::{SILENCE, search};
 
 /// A stage, laid out on first use: low rates never pay for the later ones.
-fn codebook(band: Band, stage: usize) -> &'static Codebook {
-    static CODEBOOKS: [[OnceLock<Codebook>; STAGES]; 2] =
-        [const { [const { OnceLock::new() }; STAGES] }; 2];
-    CODEBOOKS[band as usize][stage]
-        .get_or_init(|| Codebook::new(&model::rotated_stages(band).stages[stage]))
+fn codebook(model: ModelId, stage: usize) -> &'static Codebook {
+    static CODEBOOKS: [PerModel<Codebook>; STAGES] = [const { PerModel::new() }; STAGES];
+    CODEBOOKS[stage].get(model, || {
+        Codebook::new(&model.rotated_stages().stages[stage])
+    })
 }
 
 /// The frame that stands for digital silence.
@@ -45,19 +43,23 @@ pub(crate) struct Quantiser {
     level: Level,
     network: Runner,
     rotated: &'static RotatedStages,
-    band: Band,
+    model: ModelId,
 }
 
 impl Quantiser {
     /// A quantiser that has only seen `silence`.
-    pub(crate) fn new(band: Band, level: Level, silence: &[Observation; HOPS_PER_FRAME]) -> Self {
+    pub(crate) fn new(
+        model: ModelId,
+        level: Level,
+        silence: &[Observation; HOPS_PER_FRAME],
+    ) -> Self {
         let resting = silence.each_ref().map(layout::encoder_input);
-        let network = Runner::new(&Model::of(band).encoder, level, resting.as_flattened());
+        let network = Runner::new(&model.model().encoder, level, resting.as_flattened());
         Self {
             level,
             network,
-            rotated: model::rotated_stages(band),
-            band,
+            rotated: model.rotated_stages(),
+            model,
         }
     }
 
@@ -73,7 +75,7 @@ impl Quantiser {
         );
         latent[SHAPE..].copy_from_slice(&hops.each_ref().map(layout::log_pitch));
         let latent = self.rotated.rotate(self.level, &latent);
-        let stages = (0..bitrate.frame_bytes()).map(|stage| codebook(self.band, stage));
+        let stages = (0..bitrate.frame_bytes()).map(|stage| codebook(self.model, stage));
         Frame::from_prefix(
             &search(self.level, stages, &latent, &layout::pitch_weights(hops)),
             bitrate,
@@ -90,13 +92,13 @@ pub(crate) struct Dequantiser {
 
 impl Dequantiser {
     /// A dequantiser that has only seen silent frames.
-    pub(crate) fn new(band: Band, kind: DecoderKind, level: Level) -> Self {
-        let model = Model::of(band);
+    pub(crate) fn new(id: ModelId, kind: DecoderKind, level: Level) -> Self {
+        let model = id.model();
         let mut pitch = PitchMemory::default();
         let (resting, _) = pitch.advance(Some((&model.silence, STAGES)));
         Self {
             model,
-            network: Runner::new(model::decoding_network(band, kind), level, &resting),
+            network: Runner::new(id.decoding_network(kind), level, &resting),
             pitch,
         }
     }

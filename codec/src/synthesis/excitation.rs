@@ -5,10 +5,11 @@ use std::f32::consts::PI;
 use fearless_simd::{f32x16, prelude::*};
 use num_complex::Complex64;
 
+use crate::model::ModelId;
 use crate::parameters::{Parameters, PerBand, VOICING_BANDS, hop_samples, voicing_centres};
 use crate::quantiser::matrix::Matrix;
 use crate::vector::{WIDE, counting, store, wide};
-use crate::{Band, DecoderKind, model};
+use crate::{Band, DecoderKind};
 
 /// Positions between two samples at which a pulse can fall.
 const PHASES: usize = 32;
@@ -37,11 +38,12 @@ pub(super) struct Excitation {
 }
 
 impl Excitation {
-    pub(super) fn new(band: Band, kind: DecoderKind) -> Self {
+    pub(super) fn new(model: ModelId, kind: DecoderKind) -> Self {
         static SHAPES: PerBand<Pulses> = PerBand::new();
+        let band = model.band();
         Self {
             shapes: SHAPES.get(band, split_pulses),
-            noise: model::noise(band, kind),
+            noise: model.noise(kind),
             rate_hz: band.sample_rate_hz() as f32,
             phase: 0.0,
             noise_position: 0,

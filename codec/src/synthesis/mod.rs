@@ -6,8 +6,9 @@ mod stability;
 
 use fearless_simd::{Level, dispatch};
 
+use crate::DecoderKind;
+use crate::model::ModelId;
 use crate::parameters::{Parameters, alpha};
-use crate::{Band, DecoderKind};
 use excitation::Excitation;
 use mlsa::{FilterCoefficients, MlsaFilter};
 
@@ -25,13 +26,13 @@ pub(crate) struct Synthesizer {
 }
 
 impl Synthesizer {
-    pub(crate) fn new(band: Band, kind: DecoderKind, level: Level) -> Self {
-        let filter = MlsaFilter::with_level(alpha(band), level);
+    pub(crate) fn new(model: ModelId, kind: DecoderKind, level: Level) -> Self {
+        let filter = MlsaFilter::with_level(alpha(model.band()), level);
         let parameters = Parameters::SILENCE;
         let coefficients = filter.coefficients(&parameters.mel_cepstrum);
         Self {
             level,
-            excitation: Excitation::new(band, kind),
+            excitation: Excitation::new(model, kind),
             filter,
             parameters,
             coefficients,

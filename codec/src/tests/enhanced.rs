@@ -3,6 +3,7 @@
 use fearless_simd::Level;
 
 use super::{BANDS, encode_with, speech};
+use crate::model::ModelId;
 use crate::parameters::Parameters;
 use crate::quantiser::Dequantiser;
 use crate::{DecoderKind, Encoder};
@@ -12,7 +13,7 @@ fn its_formants_move_more_than_the_reference_decoders_at_the_same_pitch() {
     for band in BANDS {
         let frames = encode_with(Encoder::new(band, band.min_bitrate()), &speech(band));
         let [enhanced, reference] = [DecoderKind::Enhanced, DecoderKind::Reference].map(|kind| {
-            let mut dequantiser = Dequantiser::new(band, kind, Level::new());
+            let mut dequantiser = Dequantiser::new(ModelId::default_for(band), kind, Level::new());
             Vec::from_iter(
                 frames
                     .iter()

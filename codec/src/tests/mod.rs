@@ -4,6 +4,7 @@ mod enhanced;
 mod filter;
 mod golden;
 mod memory;
+mod models;
 mod pitch;
 mod properties;
 mod timing;

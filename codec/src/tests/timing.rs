@@ -5,6 +5,7 @@ use melwire_audio::internal::find_delay;
 
 use super::{BANDS, bands_and_kinds, buzz, decode, decode_with, encode, level_db, speech};
 use crate::Decoder;
+use crate::model::ModelId;
 use crate::quantiser::Dequantiser;
 
 #[test]
@@ -25,7 +26,8 @@ fn the_algorithmic_delay_is_as_stated_and_at_most_90_ms() {
 fn a_lost_frame_changes_no_parameter_from_200_ms_on() {
     const LOST: usize = 20;
     for (band, kind) in bands_and_kinds() {
-        let mut dequantisers = [(); 2].map(|()| Dequantiser::new(band, kind, Level::new()));
+        let mut dequantisers =
+            [(); 2].map(|()| Dequantiser::new(ModelId::default_for(band), kind, Level::new()));
         let changed: Vec<usize> = (0..)
             .zip(encode(band, &speech(band)))
             .filter(|(index, frame)| {

@@ -3,6 +3,7 @@
 use fearless_simd::Level;
 
 use super::{BANDS, decode, decode_with, encode_with, snr_db, speech};
+use crate::model::ModelId;
 use crate::{Bitrate, Decoder, DecoderKind, Encoder, instructions};
 
 fn levels() -> Vec<Level> {
@@ -13,15 +14,16 @@ fn levels() -> Vec<Level> {
 #[test]
 fn a_frame_made_on_any_path_sounds_the_same_on_every_other() {
     for band in BANDS {
+        let model = ModelId::default_for(band);
         for made_on in levels() {
             let frames = encode_with(
-                Encoder::with_level(band, Bitrate::MAX, made_on),
+                Encoder::with_level(model, Bitrate::MAX, made_on),
                 &speech(band),
             );
             let expected = decode(band, &frames);
             for heard_on in levels() {
                 let heard = decode_with(
-                    Decoder::with_level(band, DecoderKind::default(), heard_on),
+                    Decoder::with_level(model, DecoderKind::default(), heard_on),
                     frames.iter().map(Some),
                 );
                 let snr_db = snr_db(&expected, &heard);
@@ -38,9 +40,10 @@ fn a_frame_made_on_any_path_sounds_the_same_on_every_other() {
 #[test]
 fn all_paths_make_nearly_the_same_frames() {
     for band in BANDS {
+        let model = ModelId::default_for(band);
         let frames_on = |level| {
             encode_with(
-                Encoder::with_level(band, Bitrate::default(), level),
+                Encoder::with_level(model, Bitrate::default(), level),
                 &speech(band),
             )
         };
