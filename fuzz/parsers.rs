@@ -30,6 +30,17 @@ fn buzz() -> Speech {
     Speech::new(Band::Narrow, samples.collect())
 }
 
+/// libFuzzer's panic hook aborts the process. This keeps from that hook the panics of symphonia,
+/// which the audio library catches and treats as damage in the file.
+pub fn allow_caught_panics() {
+    let abort = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !melwire_audio::internal::is_panic_caught() {
+            abort(panic);
+        }
+    }));
+}
+
 /// Any sound file. The seeds decide which format's parser is reached.
 pub fn sound(bytes: &[u8]) -> bool {
     let Ok(mut reader) = Reader::native(Source::bytes("case", bytes.to_vec())) else {

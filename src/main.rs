@@ -54,7 +54,19 @@ impl Command {
     }
 }
 
+/// The audio library catches a decoder's panic on a damaged file, and the command reports the
+/// damage in its own words. Every other panic is printed as usual.
+fn hide_caught_panics() {
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !melwire_audio::internal::is_panic_caught() {
+            report(panic);
+        }
+    }));
+}
+
 fn main() -> ExitCode {
+    hide_caught_panics();
     match Command::try_parse().map(Command::run) {
         Ok(Ok(())) => ExitCode::SUCCESS,
         Ok(Err(error)) => console::report_failure(&error),

@@ -3,8 +3,8 @@
 //! Samples are `f32` with full scale at ±1, and no level is changed on the way in or out, except
 //! as [`Warning::Rescaled`] tells.
 //!
-//! A decoder's panic on a damaged file is returned as an error. To keep it from being printed, the
-//! first use of a decoder wraps the process's panic hook; every other panic passes through.
+//! A decoder's panic on a damaged file is returned as an error. This crate leaves the process's
+//! panic hook alone, so the hook still sees the panic, and Rust's default hook prints it.
 //!
 //! ```
 //! use melwire_audio::{read_mono, write_wav};
@@ -44,4 +44,5 @@ pub use writer::{Writer, write_wav};
 pub mod internal {
     pub use crate::delay::{Alignment, align, find_delay};
     pub use crate::downmix::Downmix;
+    pub use crate::formats::is_panic_caught;
 }

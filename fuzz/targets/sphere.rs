@@ -4,6 +4,6 @@
 #[path = "../parsers.rs"]
 mod parsers;
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+libfuzzer_sys::fuzz_target!(init: parsers::allow_caught_panics(), |bytes: &[u8]| {
     parsers::sound(bytes);
 });

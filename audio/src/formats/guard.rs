@@ -2,7 +2,6 @@
 
 use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
-use std::sync::Once;
 
 use symphonia::core::errors::Error as Fault;
 
@@ -10,17 +9,16 @@ thread_local! {
     static IS_GUARDED: Cell<bool> = const { Cell::new(false) };
 }
 
-/// Makes one call into symphonia. Only a panic inside it goes unprinted.
+/// Whether a panic on this thread would now be caught and treated as damage in a file.
+///
+/// The panic hook runs before the panic is caught. A program's own hook can call this function, and
+/// print nothing when it returns true.
+pub fn is_panic_caught() -> bool {
+    IS_GUARDED.get()
+}
+
+/// Makes one call into symphonia, and returns a panic inside it as an error.
 pub(super) fn guarded<T>(call: impl FnOnce() -> Result<T, Fault>) -> Result<T, Fault> {
-    static HOOK: Once = Once::new();
-    HOOK.call_once(|| {
-        let report = panic::take_hook();
-        panic::set_hook(Box::new(move |panic| {
-            if !IS_GUARDED.get() {
-                report(panic);
-            }
-        }));
-    });
     IS_GUARDED.set(true);
     let outcome = panic::catch_unwind(AssertUnwindSafe(call));
     IS_GUARDED.set(false);
@@ -36,6 +34,14 @@ mod tests {
         let outcome = guarded::<()>(|| panic!("overflow"));
         assert!(matches!(outcome, Err(Fault::DecodeError(_))));
         assert_eq!(guarded(|| Ok(7)).unwrap(), 7);
-        assert!(!IS_GUARDED.get());
+    }
+
+    #[test]
+    fn a_panic_counts_as_caught_only_during_the_call_and_on_its_thread() {
+        let elsewhere = || std::thread::spawn(is_panic_caught).join().unwrap();
+        let seen = guarded(|| Ok((is_panic_caught(), elsewhere())));
+        assert_eq!(seen.unwrap(), (true, false));
+        assert!(guarded::<()>(|| panic!("overflow")).is_err());
+        assert!(!is_panic_caught());
     }
 }

@@ -23,6 +23,7 @@ use crate::{ErrorKind, RawFormat, Source, Warning, limits};
 use compressed::Hints;
 pub use decode::Info;
 pub(crate) use decode::{Decode, Opened};
+pub use guard::is_panic_caught;
 use signatures::{Format, Parser};
 
 const ID3V1_BYTES: u64 = 128;
