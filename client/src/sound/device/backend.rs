@@ -1,43 +1,16 @@
 //! The sound systems behind one face, and the threads on which they are asked.
 
-use std::num::NonZeroU16;
 use std::sync::mpsc;
 use std::thread::JoinHandle;
-use std::time::Duration;
 
 use super::port::{Port, Ring};
 #[cfg(unix)]
 use super::pulse;
-use super::select::{Candidate, Selector};
-use super::{NO_ANSWER, TIMEOUT, system};
+use super::request::{BackendKind, Request};
+use super::select::Candidate;
+use super::system;
+use super::timeout::{NO_ANSWER, TIMEOUT};
 use crate::{Device, Direction};
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum BackendKind {
-    #[cfg(unix)]
-    Pulse,
-    System,
-}
-
-/// The stream that is wanted.
-#[derive(Clone)]
-pub(super) struct Request {
-    /// By default PulseAudio if it runs, and else the system's own.
-    pub backend: Option<BackendKind>,
-    pub selector: Selector,
-    pub channel: Option<NonZeroU16>,
-    /// How often callbacks should come.
-    pub period: Duration,
-}
-
-/// A stream, as its backend has just opened it.
-pub(super) struct Stream<R> {
-    pub port: Port<R>,
-    /// Dropping it closes the stream.
-    pub closer: Box<dyn Send>,
-    /// Serves the stream until it fails or is closed.
-    pub run: Box<dyn FnOnce()>,
-}
 
 /// The call's share of a stream. Dropping it closes the stream, without waiting.
 pub(super) struct Opened<R> {

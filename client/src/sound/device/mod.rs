@@ -11,16 +11,12 @@ mod playback;
 mod port;
 #[cfg(unix)]
 mod pulse;
+mod request;
 mod select;
 mod supervisor;
 mod system;
-
-use std::time::Duration;
+mod timeout;
 
 pub(super) use self::backend::list;
 pub(super) use self::capture::microphone;
 pub(super) use self::playback::loudspeaker;
-
-/// How long a sound system may take to answer.
-const TIMEOUT: Duration = Duration::from_secs(8);
-const NO_ANSWER: &str = "the sound system does not answer";

@@ -8,11 +8,12 @@ use std::time::{Duration, Instant};
 
 use melwire_proto::internal::printable;
 
-use super::backend::{Opened, Opening, Request, spawn_stream};
+use super::backend::{Opened, Opening, spawn_stream};
 use super::period::Period;
 use super::port::{Incident, Port, Ring};
+use super::request::Request;
 use super::select::Selector;
-use super::{NO_ANSWER, TIMEOUT};
+use super::timeout::{NO_ANSWER, TIMEOUT};
 use crate::Event;
 
 /// A device whose callbacks have stopped for this long is dead, whether or not it says so.

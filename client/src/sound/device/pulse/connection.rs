@@ -9,7 +9,7 @@ use pulseaudio::protocol::{
     SetClientNameReply,
 };
 
-use crate::sound::device::TIMEOUT;
+use crate::sound::device::timeout::TIMEOUT;
 
 /// The channel of messages that are not sound.
 const CONTROL_CHANNEL: u32 = u32::MAX;

@@ -5,35 +5,29 @@
 //! another device unseen, and asks for a channel map that has the server mix channels away.
 
 mod connection;
+mod error;
+mod node;
 mod stream;
 
 use std::ffi::CString;
-use std::io::ErrorKind::{TimedOut, WouldBlock};
 
 use pulseaudio::protocol::{
     ChannelMap, Command, ProtocolError, ServerInfo, SinkInfoList, SourceInfoList,
 };
 
 use self::connection::Connection;
-use super::NO_ANSWER;
-use super::backend::{Request, Stream};
+use self::error::{explain, is_timeout};
+use self::node::Node;
 use super::port::Ring;
+use super::request::{Request, Stream};
 use super::select::Candidate;
+use super::timeout::NO_ANSWER;
 use crate::{Device, Direction};
 
 pub(super) struct Server {
     connection: Connection,
     /// The last candidates.
     nodes: Vec<Node>,
-}
-
-/// A source or a sink.
-struct Node {
-    name: CString,
-    description: Option<CString>,
-    rate_hz: u32,
-    channel_map: ChannelMap,
-    is_monitor: bool,
 }
 
 impl Server {
@@ -102,18 +96,5 @@ impl Server {
                 Ok(server.default_sink_name)
             }
         }
-    }
-}
-
-fn is_timeout(error: &ProtocolError) -> bool {
-    matches!(error, ProtocolError::Io(error) if matches!(error.kind(), TimedOut | WouldBlock))
-}
-
-fn explain(error: ProtocolError) -> String {
-    match error {
-        _ if is_timeout(&error) => NO_ANSWER.into(),
-        ProtocolError::Io(_) => "its sound server has gone".into(),
-        ProtocolError::ServerError(error) => format!("its sound server refuses: {error:?}"),
-        error => format!("its sound server is not understood: {error}"),
     }
 }

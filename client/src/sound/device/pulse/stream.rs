@@ -11,9 +11,10 @@ use pulseaudio::protocol::{
 };
 
 use super::connection::{Connection, Message};
-use super::{Node, explain};
-use crate::sound::device::backend::{Request, Stream};
+use super::error::explain;
+use super::node::Node;
 use crate::sound::device::port::{Endpoint, Format, Incident, Port, Ring};
+use crate::sound::device::request::{Request, Stream};
 use crate::sound::device::select::Selector;
 
 const SAMPLE_BYTES: usize = size_of::<f32>();

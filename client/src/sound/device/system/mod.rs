@@ -7,8 +7,8 @@ mod stream;
 use cpal::traits::{DeviceTrait, HostTrait};
 use cpal::{ErrorKind, SupportedStreamConfig};
 
-use super::backend::{Request, Stream};
 use super::port::Ring;
+use super::request::{Request, Stream};
 use super::select::Candidate;
 use crate::{Device, Direction};
 

@@ -8,9 +8,9 @@ use cpal::{
     SupportedStreamConfig, U24,
 };
 
-use crate::sound::device::TIMEOUT;
-use crate::sound::device::backend::{Request, Stream};
 use crate::sound::device::port::{Endpoint, Format, Incident, Port, Ring};
+use crate::sound::device::request::{Request, Stream};
+use crate::sound::device::timeout::TIMEOUT;
 
 pub(super) fn open<R: Ring>(
     device: &cpal::Device,
