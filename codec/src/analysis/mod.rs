@@ -8,6 +8,8 @@ mod prefilter;
 pub(crate) mod spectrum;
 mod voicing;
 
+use std::ops::Range;
+
 use fearless_simd::{Level, Simd, dispatch};
 
 use crate::Band;
@@ -32,15 +34,15 @@ const SILENT_PEAK: f32 = 2.0 / 32768.0;
 /// Coherence is measured over this long, or over [`COHERENCE_PERIODS`] if that is longer.
 const COHERENCE_MS: usize = 20;
 const COHERENCE_PERIODS: f32 = 1.6;
-/// A band is all noise at the first coherence and all pulses at the second. Real voices waver, so
-/// they measure far under 1.
-const VOICING_RAMP: (f32, f32) = (0.1, 0.5);
+/// A band is all noise at the start of this range of coherence, and all pulses at its end. Real
+/// voices waver, so they measure far under 1.
+const VOICING_RAMP: Range<f32> = 0.1..0.5;
 /// Under a Hann window this long, the power does not depend on where the pulses fall.
 const ENVELOPE_PERIODS: f32 = 3.0;
 /// The pitch that sizes that window where there is none.
 const UNVOICED_F0_HZ: f32 = 170.0;
 /// Between these periodicities the measured pitch takes over from that.
-const TRUST_RAMP: (f32, f32) = (0.35, 0.6);
+const TRUST_RAMP: Range<f32> = 0.35..0.6;
 /// Hops at least this periodic teach the tracker the speaker's range.
 const CLEAR_PERIODICITY: f32 = 0.75;
 
@@ -199,9 +201,9 @@ impl Analyzer {
     }
 }
 
-/// 0 up to `from`, 1 from `to` on, and a straight line between.
-fn ramp(value: f32, (from, to): (f32, f32)) -> f32 {
-    ((value - from) / (to - from)).clamp(0.0, 1.0)
+/// 0 up to `start`, 1 from `end` on, and a straight line between.
+fn ramp(value: f32, Range { start, end }: Range<f32>) -> f32 {
+    ((value - start) / (end - start)).clamp(0.0, 1.0)
 }
 
 /// Drops the oldest `count` values and returns the room that this frees at the end.

@@ -14,9 +14,11 @@ const FIRST_PEAK: usize = 15 - FIRST_LAG;
 const MIDDLING_LOG_F0: f32 = 5.0;
 /// Every multiple of the period has a peak too, so a higher pitch scores this much more per neper.
 const HIGH_BIAS: f32 = 0.1;
-/// A pitch is unusual for the speaker from the first of these distances, and fully at the second.
-const UNUSUAL_NEPERS: (f32, f32) = (0.3, 1.0);
-/// What a neper of that costs a peak, for each unit by which it falls short of [`BEYOND_DOUBT`].
+/// A pitch within this distance of the speaker's usual pitch pays no penalty.
+const USUAL_RANGE_NEPERS: f32 = 0.3;
+/// The penalty stops growing at this distance from the usual pitch.
+const MAX_UNUSUAL_NEPERS: f32 = 1.0;
+/// The penalty per neper, for each unit by which the peak falls short of [`BEYOND_DOUBT`].
 const UNUSUAL_COST: f32 = 0.8;
 /// Over 1, so that even a perfect peak pays a little for being unusual.
 const BEYOND_DOUBT: f32 = 1.2;
@@ -169,8 +171,8 @@ impl PitchTracker {
     fn score(&self, log_f0: f32, periodicity: f32) -> f32 {
         let unusual = (log_f0 - self.usual_log_f0)
             .abs()
-            .clamp(UNUSUAL_NEPERS.0, UNUSUAL_NEPERS.1)
-            - UNUSUAL_NEPERS.0;
+            .clamp(USUAL_RANGE_NEPERS, MAX_UNUSUAL_NEPERS)
+            - USUAL_RANGE_NEPERS;
         periodicity * (1.0 + HIGH_BIAS * (log_f0 - MIDDLING_LOG_F0))
             - UNUSUAL_COST * self.usual_trust * unusual * (BEYOND_DOUBT - periodicity)
     }
