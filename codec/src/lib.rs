@@ -49,6 +49,8 @@ mod stream;
 mod synthesis;
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod twins;
 mod vector;
 
 pub use band::Band;

@@ -2,6 +2,11 @@
 //!
 //! A function that takes a `Simd` token is inlined into a `dispatch!`, which picks AVX-512, AVX2,
 //! NEON or the baseline at run time. Closures do not inherit that choice, so kernels use loops.
+//!
+//! Each kernel is defined by a scalar twin, which stands after it and has `_scalar` added to its
+//! name. The twin of a kernel also defines the private helpers that only that kernel calls. Twins
+//! are compiled only for tests, which compare the two on every instruction set that the processor
+//! has. A plain loop that the compiler vectorises needs no twin.
 
 #[cfg(target_arch = "x86_64")]
 use std::arch::x86_64::{_mm256_maddubs_epi16, _mm256_unpackhi_epi16, _mm256_unpacklo_epi16};
@@ -57,6 +62,8 @@ pub fn counting<S: Simd>(simd: S, start: usize) -> f32x16<S> {
 
 /// In each lane, the two unsigned bytes of `a` times the two signed bytes of `b`, summed. The sum
 /// must fit 16 bits.
+///
+/// Its scalar twin is `byte_pair_products_scalar`.
 #[inline(always)]
 #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
 pub fn byte_pair_products<S: Simd>(simd: S, a: u16x16<S>, b: i16x16<S>) -> i16x16<S> {
@@ -75,8 +82,20 @@ pub fn byte_pair_products<S: Simd>(simd: S, a: u16x16<S>, b: i16x16<S>) -> i16x1
     low * ((b << 8) >> 8) + high * (b >> 8)
 }
 
+#[cfg(test)]
+fn byte_pair_products_scalar(a: [u16; 16], b: [i16; 16]) -> [i16; 16] {
+    std::array::from_fn(|lane| {
+        let bytes = a[lane].to_le_bytes().into_iter().zip(b[lane].to_le_bytes());
+        bytes
+            .map(|(a, b)| i16::from(a) * i16::from(b.cast_signed()))
+            .sum()
+    })
+}
+
 /// Lanes of `a` and `b` in turn: from lanes 0..4 and 8..12, and from lanes 4..8 and 12..16. Unlike
 /// a whole interleaving, this moves nothing between the halves of a register.
+///
+/// Its scalar twin is `zip_blocks_scalar`.
 #[inline(always)]
 #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
 pub fn zip_blocks<S: Simd>(simd: S, a: i16x16<S>, b: i16x16<S>) -> [i16x16<S>; 2] {
@@ -103,6 +122,12 @@ pub fn zip_blocks<S: Simd>(simd: S, a: i16x16<S>, b: i16x16<S>) -> [i16x16<S>; 2
     [low.0.combine(high.0), low.1.combine(high.1)]
 }
 
+#[cfg(test)]
+fn zip_blocks_scalar(a: [i16; 16], b: [i16; 16]) -> [[i16; 16]; 2] {
+    [[0, 1, 2, 3, 8, 9, 10, 11], [4, 5, 6, 7, 12, 13, 14, 15]]
+        .map(|lanes| std::array::from_fn(|at| [a, b][at % 2][lanes[at / 2]]))
+}
+
 /// The positions of the bits that are set, lowest first.
 #[inline(always)]
 pub fn set_bits(mut mask: u64) -> impl Iterator<Item = usize> {
@@ -114,6 +139,8 @@ pub fn set_bits(mut mask: u64) -> impl Iterator<Item = usize> {
 }
 
 /// The natural logarithm of a positive, normal number, within 1e-5. Loops over it vectorise.
+///
+/// It stands in for [`f32::ln`], which is its twin.
 #[inline(always)]
 pub fn ln(x: f32) -> f32 {
     // x = 2^e·m with m in [√½, √2), and ln m = 2·atanh((m − 1)/(m + 1)).
@@ -127,11 +154,51 @@ pub fn ln(x: f32) -> f32 {
 
 #[cfg(test)]
 mod tests {
+    use std::array::from_fn;
+
+    use fearless_simd::dispatch;
+
+    use super::*;
+    use crate::instructions;
+    use crate::twins::assert_close;
+
+    #[test]
+    fn byte_pair_products_equal_their_twins() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for (name, level) in instructions::offered() {
+            for _ in 0..100 {
+                // Factors up to 64 are the largest whose sums always fit.
+                let a: [u16; 16] = from_fn(|_| rng.u16(..));
+                let b: [i16; 16] =
+                    from_fn(|_| i16::from_le_bytes(from_fn(|_| rng.i8(-64..=64).cast_unsigned())));
+                let products = dispatch!(level, simd => {
+                    byte_pair_products(simd, a.simd_into(simd), b.simd_into(simd)).to_array()
+                });
+                assert_eq!(products, byte_pair_products_scalar(a, b), "{name}");
+            }
+        }
+    }
+
+    #[test]
+    fn zipped_blocks_equal_their_twins() {
+        let (a, b): ([i16; 16], [i16; 16]) = (from_fn(|at| at as i16), from_fn(|at| !at as i16));
+        for (name, level) in instructions::offered() {
+            let zipped = dispatch!(level, simd => {
+                zip_blocks(simd, a.simd_into(simd), b.simd_into(simd)).map(|half| half.to_array())
+            });
+            assert_eq!(zipped, zip_blocks_scalar(a, b), "{name}");
+        }
+    }
+
     #[test]
     fn ln_agrees_with_the_standard_library() {
-        for step in -3000..1000 {
-            let x = 1.01f32.powi(step);
-            assert!((super::ln(x) - x.ln()).abs() < 1e-5, "ln {x}");
+        let values: [f32; 4000] = from_fn(|step| 1.01f32.powi(step as i32 - 3000));
+        for (name, level) in instructions::offered() {
+            let mut logs = values;
+            dispatch!(level, _ => for value in &mut logs {
+                *value = ln(*value);
+            });
+            assert_close(&logs, &values.map(f32::ln), 1e-5, name);
         }
     }
 }

@@ -35,6 +35,8 @@ pub(super) struct Correlation {
 }
 
 /// Correlates two windows that lie each lag apart, and evenly around each hop's centre.
+///
+/// Its scalar twin is `correlate_scalar`.
 #[inline(always)]
 pub(super) fn correlate<S: Simd>(simd: S, low: &[f32; HISTORY]) -> [Correlation; HOPS_PER_FRAME] {
     let mut forward = [0.0; PADDED];
@@ -68,6 +70,25 @@ pub(super) fn correlate<S: Simd>(simd: S, low: &[f32; HISTORY]) -> [Correlation;
         first_half = second_half;
     }
     hops
+}
+
+#[cfg(test)]
+fn correlate_scalar(low: &[f32; HISTORY]) -> [Correlation; HOPS_PER_FRAME] {
+    let x = |n: usize| *low.get(n).unwrap_or(&0.0);
+    let product = |a: usize, b: usize| (0..WINDOW).map(|n| x(a + n) * x(b + n)).sum::<f32>();
+    let energy = |start: usize| product(start, start) + 1e-12;
+    std::array::from_fn(|hop| {
+        let start = REACH + hop * HOP;
+        let values = std::array::from_fn(|at| {
+            let lag = FIRST_LAG + at;
+            let (early, late) = (start - lag.div_ceil(2), start + lag / 2);
+            product(early, late) / (energy(early) * energy(late)).sqrt()
+        });
+        Correlation {
+            values: Aligned(values),
+            log_power: (energy(start) / WINDOW as f32).ln(),
+        }
+    })
 }
 
 /// One over the root of the energy of the window that starts at each sample.
@@ -115,4 +136,27 @@ fn products<S: Simd>(
         }
     }
     products
+}
+
+#[cfg(test)]
+mod tests {
+    use fearless_simd::dispatch;
+
+    use super::*;
+    use crate::instructions;
+    use crate::twins::{assert_close, noise};
+
+    #[test]
+    fn correlations_are_within_rounding_of_their_twins() {
+        for low in [noise(&mut fastrand::Rng::with_seed(1)), [0.0; HISTORY]] {
+            let expected = correlate_scalar(&low);
+            for (name, level) in instructions::offered() {
+                let hops = dispatch!(level, simd => correlate(simd, &low));
+                for (hop, expected) in hops.iter().zip(&expected) {
+                    assert_close(&hop.values.0, &expected.values.0, 1e-5, name);
+                    assert_close(&[hop.log_power], &[expected.log_power], 2e-5, name);
+                }
+            }
+        }
+    }
 }

@@ -37,6 +37,8 @@ impl Envelope {
     }
 
     /// The envelope of a `spectrum` whose harmonics lie `f0_hz` apart.
+    ///
+    /// Its scalar twin is `measure_scalar`.
     #[inline(always)]
     pub(super) fn measure<S: Simd>(
         &mut self,
@@ -98,6 +100,36 @@ impl Envelope {
         store(sums[0][1] + sums[1][1], &mut mel_cepstrum, WIDE);
         mel_cepstrum
     }
+
+    /// `power` is the squared magnitude of each bin.
+    #[cfg(test)]
+    fn measure_scalar(&self, mut power: Vec<f32>, f0_hz: f32) -> MelCepstrum {
+        let floor = POWER_FLOOR + RELATIVE_FLOOR * power.iter().sum::<f32>() / power.len() as f32;
+        let first = (f0_hz / BIN_HZ).round() as usize;
+        for bin in 0..first.div_ceil(2) {
+            power[bin] += power[first - bin];
+        }
+        let mirrored = |bin: isize| {
+            power[bin
+                .unsigned_abs()
+                .min(2 * power.len() - 1 - bin.unsigned_abs())]
+        };
+        // The share of a rectangle, `width` bins wide, that lies over the bin `offset` from its centre.
+        let width = SMOOTHING * f0_hz / BIN_HZ;
+        let share =
+            |offset: isize| (0.5 * width + 0.5 - offset.abs() as f32).clamp(0.0, 1.0) / width;
+        let mut mel_cepstrum = [0.0; ORDER + 1];
+        for (bin, row) in (0..).zip(self.fit) {
+            let offsets = -(MARGIN as isize)..=MARGIN as isize;
+            let smooth: f32 = offsets
+                .map(|offset| share(offset) * mirrored(bin + offset))
+                .sum();
+            for (c, weight) in mel_cepstrum.iter_mut().zip(row.0) {
+                *c += weight * (smooth + floor).ln();
+            }
+        }
+        mel_cepstrum
+    }
 }
 
 /// The cosine series on the warped axis, `c[m] = 2/π ∫ ½·ln P·cos(m·β) dβ`, by the trapezium rule.
@@ -116,4 +148,47 @@ fn fit_matrix(band: Band) -> Vec<FitRow> {
         }
     }
     rows
+}
+
+#[cfg(test)]
+mod tests {
+    use fearless_simd::dispatch;
+    use num_complex::Complex32;
+
+    use super::*;
+    use crate::instructions;
+    use crate::parameters::{MAX_F0_HZ, MIN_F0_HZ};
+    use crate::twins::{assert_close, noise};
+
+    #[test]
+    fn an_envelope_is_within_rounding_of_its_twins() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for band in [Band::Narrow, Band::Wide] {
+            let mut envelope = Envelope::new(band);
+            // The steep slope reaches the relative floor, and silence the absolute one.
+            for (f0_hz, gain, slope) in [
+                (MIN_F0_HZ, 1.0, 0.0),
+                (123.0, 1.0, 0.1),
+                (MAX_F0_HZ, 0.1, 0.01),
+                (170.0, 0.0, 0.0),
+            ] {
+                let values = Vec::from_iter((0..bins(band)).map(|bin| {
+                    let [real, imaginary] = noise(&mut rng);
+                    Complex32::new(real, imaginary) * gain * (-slope * bin as f32).exp()
+                }));
+                let spectrum = Spectrum::from_bins(&values);
+                let expected = envelope
+                    .measure_scalar(values.iter().map(Complex32::norm_sqr).collect(), f0_hz);
+                for (name, level) in instructions::offered() {
+                    let found = dispatch!(level, simd => envelope.measure(simd, &spectrum, f0_hz));
+                    assert_close(
+                        &found,
+                        &expected,
+                        1e-4,
+                        format!("{name}, {band}, {f0_hz} Hz"),
+                    );
+                }
+            }
+        }
+    }
 }

@@ -40,7 +40,7 @@ pub(super) struct Estimate {
 }
 
 /// One hop's candidates.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 struct Column {
     log_f0: [f32; CANDIDATES],
     periodicity: [f32; CANDIDATES],
@@ -64,6 +64,8 @@ impl Column {
     }
 
     /// Extends the best paths through the hop `before` to these candidates.
+    ///
+    /// Its scalar twin is `link_scalar`.
     #[inline(always)]
     fn link<S: Simd>(&mut self, simd: S, before: &Self) {
         let scores = eight(simd, &before.score, 0);
@@ -72,6 +74,20 @@ impl Column {
         for index in 0..CANDIDATES {
             let jumps = (eight(simd, &before.log_f0, 0) - self.log_f0[index]).abs();
             let (previous, score) = best(scores - jumps.min(MAX_JUMP_COST));
+            self.previous[index] = previous;
+            self.score[index] += memory * score;
+        }
+    }
+
+    #[cfg(test)]
+    fn link_scalar(&mut self, before: &Self) {
+        let (_, highest) = best_scalar(before.score);
+        let memory = 1.0 / (1.0 + RISE_FORGETS * (self.log_power - before.log_power).max(0.0));
+        for index in 0..CANDIDATES {
+            let (previous, score) = best_scalar(std::array::from_fn(|from| {
+                let jump = (before.log_f0[from] - self.log_f0[index]).abs();
+                before.score[from] - highest - jump.min(MAX_JUMP_COST)
+            }));
             self.previous[index] = previous;
             self.score[index] += memory * score;
         }
@@ -129,6 +145,8 @@ impl PitchTracker {
     }
 
     /// The most promising peaks, each scored on its own.
+    ///
+    /// Its scalar twin is `candidates_scalar`.
     #[inline(always)]
     fn candidates<S: Simd>(&self, simd: S, correlation: &Correlation) -> Column {
         let values = &correlation.values.0;
@@ -148,10 +166,7 @@ impl PitchTracker {
                     << (at - start);
             }
             for at in set_bits(peaks).map(|offset| start + offset) {
-                let (before, peak, after) = (values[at - 1], values[at], values[at + 1]);
-                let offset = 0.5 * (after - before) / ((peak - before) + (peak - after));
-                let periodicity = (peak + 0.25 * (after - before) * offset).min(1.0);
-                let log_f0 = ln(RATE_HZ as f32 / ((FIRST_LAG + at) as f32 + offset));
+                let (log_f0, periodicity) = interpolate_peak(values, at);
                 let score = self.score(log_f0, periodicity);
                 let (weakest, negated) = best(-scores);
                 if score > -negated {
@@ -167,6 +182,25 @@ impl PitchTracker {
         }
     }
 
+    #[cfg(test)]
+    fn candidates_scalar(&self, correlation: &Correlation) -> Column {
+        let values = &correlation.values.0;
+        let mut column = Column::blank(self.usual_log_f0, correlation.log_power);
+        let is_peak =
+            |&at: &usize| values[at] > values[at - 1].max(0.0) && values[at] >= values[at + 1];
+        for at in (FIRST_PEAK..LAGS - 1).filter(is_peak) {
+            let (log_f0, periodicity) = interpolate_peak(values, at);
+            let score = self.score(log_f0, periodicity);
+            let (weakest, _) = best_scalar(column.score.map(|score| -score));
+            if score > column.score[weakest] {
+                column.log_f0[weakest] = log_f0;
+                column.periodicity[weakest] = periodicity;
+                column.score[weakest] = score;
+            }
+        }
+        column
+    }
+
     #[inline(always)]
     fn score(&self, log_f0: f32, periodicity: f32) -> f32 {
         let unusual = (log_f0 - self.usual_log_f0)
@@ -178,7 +212,19 @@ impl PitchTracker {
     }
 }
 
-/// The position and value of the highest score.
+/// The log pitch and the height at the top of a parabola through `values[at]` and its neighbours.
+#[inline(always)]
+fn interpolate_peak(values: &[f32; LAGS], at: usize) -> (f32, f32) {
+    let (before, peak, after) = (values[at - 1], values[at], values[at + 1]);
+    let offset = 0.5 * (after - before) / ((peak - before) + (peak - after));
+    let periodicity = (peak + 0.25 * (after - before) * offset).min(1.0);
+    let log_f0 = ln(RATE_HZ as f32 / ((FIRST_LAG + at) as f32 + offset));
+    (log_f0, periodicity)
+}
+
+/// The position and value of the highest score, or of the first of several.
+///
+/// Its scalar twin is `best_scalar`.
 #[inline(always)]
 fn best<S: Simd>(scores: f32x8<S>) -> (usize, f32) {
     let highest = scores.reduce_max();
@@ -186,4 +232,57 @@ fn best<S: Simd>(scores: f32x8<S>) -> (usize, f32) {
         scores.simd_eq(highest).to_bitmask().trailing_zeros() as usize % CANDIDATES,
         highest,
     )
+}
+
+#[cfg(test)]
+fn best_scalar(scores: [f32; CANDIDATES]) -> (usize, f32) {
+    let higher = |best: usize, at: usize| if scores[at] > scores[best] { at } else { best };
+    let at = (0..CANDIDATES).fold(0, higher);
+    (at, scores[at])
+}
+
+#[cfg(test)]
+mod tests {
+    use fearless_simd::dispatch;
+
+    use super::*;
+    use crate::instructions;
+    use crate::twins::noise;
+    use crate::vector::Aligned;
+
+    #[test]
+    fn the_best_score_equals_its_twins_even_in_a_tie() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for (name, level) in instructions::offered() {
+            for _ in 0..50 {
+                let scores = noise(&mut rng).map(|score| (3.0 * score).round());
+                let found = dispatch!(level, simd => best(eight(simd, &scores, 0)));
+                assert_eq!(found, best_scalar(scores), "{name}");
+            }
+        }
+    }
+
+    #[test]
+    fn candidates_and_their_links_equal_their_twins() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for (name, level) in instructions::offered() {
+            let mut tracker = PitchTracker::new();
+            // Lowered values leave fewer peaks than candidates, or none. Coarse ones have flat tops.
+            for lowered_by in [0.0, 0.9, 1.0].repeat(40) {
+                let coarse = |value: f32| (16.0 * value).round() / 16.0 - lowered_by;
+                let correlation = Correlation {
+                    values: Aligned(noise(&mut rng).map(coarse)),
+                    log_power: rng.f32(),
+                };
+                let mut column = dispatch!(level, simd => tracker.candidates(simd, &correlation));
+                let mut expected = tracker.candidates_scalar(&correlation);
+                assert_eq!(column, expected, "{name}");
+                dispatch!(level, simd => column.link(simd, &tracker.last));
+                expected.link_scalar(&tracker.last);
+                assert_eq!(column, expected, "{name}");
+                tracker.last = column;
+                tracker.note_voiced(column.log_f0[0]);
+            }
+        }
+    }
 }

@@ -37,6 +37,16 @@ pub(super) struct Spectrum {
 }
 
 impl Spectrum {
+    /// A spectrum with these bins, and zeros above them.
+    #[cfg(test)]
+    pub(super) fn from_bins(bins: &[Complex32]) -> Self {
+        let bin = |at: usize| bins.get(at).copied().unwrap_or_default();
+        Self {
+            real: Aligned(std::array::from_fn(|at| bin(at).re)),
+            imaginary: Aligned(std::array::from_fn(|at| bin(at).im)),
+        }
+    }
+
     /// The real and imaginary parts of the bins from `at`.
     #[inline(always)]
     pub(super) fn parts<S: Simd>(&self, simd: S, at: usize) -> (f32x16<S>, f32x16<S>) {
@@ -83,6 +93,8 @@ impl Transform {
     }
 
     /// The spectra of two stretches, which share one transform as its real and imaginary input.
+    ///
+    /// Its scalar twin is `spectra_scalar`.
     #[inline(always)]
     pub(super) fn spectra<S: Simd>(&mut self, simd: S, stretches: [&[f32]; 2]) -> &[Spectrum; 2] {
         let size = self.buffer.len() - 1;
@@ -117,6 +129,18 @@ impl Transform {
         }
         &self.spectra
     }
+
+    /// The spectrum of one stretch: its discrete Fourier transform under a Hann window of unit power.
+    #[cfg(test)]
+    fn spectra_scalar(band: Band, samples: &[f32]) -> Vec<Complex32> {
+        let (size, length) = (2 * bins(band), samples.len() as f32);
+        let hann =
+            |n: usize| (PI * (n as f32 + 0.5) / length).sin().powi(2) * (8.0 / 3.0 / length).sqrt();
+        let term = |bin: usize, n: usize| {
+            hann(n) * samples[n] * Complex32::cis(-bin_omega(band, bin * n % size))
+        };
+        Vec::from_iter((0..bins(band)).map(|bin| (0..samples.len()).map(|n| term(bin, n)).sum()))
+    }
 }
 
 /// Puts `samples` under a Hann window of half unit power. One that is longer than `out` wraps
@@ -143,5 +167,36 @@ fn window<S: Simd>(simd: S, samples: &[f32], out: &mut [f32]) {
             out,
             at,
         );
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use fearless_simd::dispatch;
+
+    use super::*;
+    use crate::instructions;
+    use crate::twins::{assert_close, noise};
+
+    /// The kernel's window comes from a Taylor series.
+    #[test]
+    fn spectra_are_within_1e_4_of_their_twins() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let (first, second): ([f32; 832], [f32; 832]) = (noise(&mut rng), noise(&mut rng));
+        for band in [Band::Narrow, Band::Wide] {
+            let mut transform = Transform::new(band);
+            // Some are longer than the transform, and some end inside a vector.
+            for stretches in [[&first[..], &second[..301]], [&first[..45], &second[..160]]] {
+                let expected = stretches
+                    .map(|samples| Spectrum::from_bins(&Transform::spectra_scalar(band, samples)));
+                for (name, level) in instructions::offered() {
+                    let spectra = dispatch!(level, simd => *transform.spectra(simd, stretches));
+                    for (spectrum, expected) in spectra.iter().zip(&expected) {
+                        assert_close(&spectrum.real.0, &expected.real.0, 1e-4, name);
+                        assert_close(&spectrum.imaginary.0, &expected.imaginary.0, 1e-4, name);
+                    }
+                }
+            }
+        }
     }
 }

@@ -3,6 +3,8 @@
 use std::f32::consts::PI;
 
 use fearless_simd::{f32x16, prelude::*};
+#[cfg(test)]
+use num_complex::Complex32;
 
 use super::spectrum::{BIN_HZ, Bins, Spectrum, bin_omega, bins};
 use crate::Band;
@@ -62,6 +64,8 @@ impl Voicing {
     }
 
     /// Compares two spectra, given a first guess of the period's `offset` from their distance.
+    ///
+    /// Its scalar twin is `measure_scalar`.
     #[inline(always)]
     pub(super) fn measure<S: Simd>(
         &mut self,
@@ -119,6 +123,34 @@ impl Voicing {
         }
     }
 
+    #[cfg(test)]
+    fn measure_scalar(&self, [early, late]: &[Vec<Complex32>; 2], offset: f32) -> Repetition {
+        let omega = |bin: usize| bin_omega(self.band, bin);
+        let magnitude =
+            |bin: usize| (0.5 * (early[bin].norm_sqr() + late[bin].norm_sqr()) + 1e-14).sqrt();
+        let cross = |bin: usize, delay: f32| {
+            early[bin] * late[bin].conj() / magnitude(bin) * Complex32::cis(-omega(bin) * delay)
+        };
+        let (mut slope, mut curvature) = (0.0, 1e-12);
+        for bin in FIRST_BIN..REFINING_BINS {
+            slope += omega(bin) * cross(bin, offset).im;
+            curvature += 0.5 * omega(bin).powi(2) * (cross(bin, offset).re + magnitude(bin));
+        }
+        let limit = MAX_STEP_S * self.band.sample_rate_hz() as f32;
+        let period_offset = offset + (STEP_GAIN * slope / curvature).clamp(-limit, limit);
+        let coherence = self.shares.map(|Aligned(shares)| {
+            let bins = 0..bins(self.band);
+            let shared = bins
+                .clone()
+                .map(|bin| shares[bin] * cross(bin, period_offset).re);
+            shared.sum::<f32>() / bins.map(|bin| shares[bin] * magnitude(bin)).sum::<f32>()
+        });
+        Repetition {
+            coherence,
+            period_offset,
+        }
+    }
+
     /// The cross spectrum's bins from `at`, each turned back by its `angle`, which is within ±8.
     #[inline(always)]
     fn delayed<S: Simd>(&self, simd: S, at: usize, angle: f32x16<S>) -> (f32x16<S>, f32x16<S>) {
@@ -145,5 +177,56 @@ impl Voicing {
             real.mul_add(cos, imaginary * sin),
             imaginary.mul_sub(cos, real * sin),
         )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use fearless_simd::dispatch;
+
+    use super::*;
+    use crate::analysis::spectrum::MAX_BINS;
+    use crate::instructions;
+    use crate::twins::{assert_close, noise};
+
+    /// The kernel's sines and cosines come from Taylor series.
+    #[test]
+    fn a_repetition_is_within_1e_4_of_its_twins() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for band in [Band::Narrow, Band::Wide] {
+            let mut voicing = Voicing::new(band);
+            // The longest delays reach the limit of the step.
+            for (delay, offset) in [
+                (0.0, 0.0),
+                (0.3, -0.5),
+                (-0.8, 0.2),
+                (2.5, 0.4),
+                (-2.5, -0.4),
+            ] {
+                let [real, imaginary, added]: [[f32; MAX_BINS]; 3] =
+                    [(); 3].map(|()| noise(&mut rng));
+                let early = |bin: usize| Complex32::new(real[bin], imaginary[bin]);
+                let late = |bin| {
+                    early(bin) * Complex32::cis(-bin_omega(band, bin) * delay) + 0.5 * added[bin]
+                };
+                let pair = [
+                    (0..bins(band)).map(early).collect(),
+                    (0..bins(band)).map(late).collect(),
+                ];
+                let expected = voicing.measure_scalar(&pair, offset);
+                let spectra = pair.map(|bins| Spectrum::from_bins(&bins));
+                for (name, level) in instructions::offered() {
+                    let found = dispatch!(level, simd => voicing.measure(simd, &spectra, offset));
+                    let case = format!("{name}, {band}, delay {delay}");
+                    assert_close(&found.coherence, &expected.coherence, 1e-4, &case);
+                    assert_close(
+                        &[found.period_offset],
+                        &[expected.period_offset],
+                        1e-4,
+                        case,
+                    );
+                }
+            }
+        }
     }
 }

@@ -120,6 +120,8 @@ impl Codebook {
 
     /// For each entry, the change in `½·Σ w·r²` that it makes to the residual `r`, which is
     /// `½·Σ w·e² − Σ w·r·e`.
+    ///
+    /// Its scalar twin is `price_scalar`.
     #[inline(always)]
     pub(super) fn price<S: Simd>(
         &self,
@@ -142,9 +144,23 @@ impl Codebook {
         }
     }
 
+    #[cfg(test)]
+    fn price_scalar(&self, residual: &Latent, pitch_weights: &PitchWeights) -> [f32; ENTRIES] {
+        self.entries.map(|steps| {
+            let term = |at: usize| {
+                let weight = at.checked_sub(SHAPE).map_or(1.0, |hop| pitch_weights[hop]);
+                let entry = self.scales[at] * f32::from(steps[at]);
+                weight * entry * (0.5 * entry - residual[at])
+            };
+            (0..LATENT).map(term).sum()
+        })
+    }
+
     /// As [`price`](Self::price) for several residuals, added to their costs `so_far`. The
     /// residuals' shapes are rounded to 7 bits, which is fine enough once the first stage has
     /// taken their largest parts away, and their last dimensions may be left out.
+    ///
+    /// Its scalar twin is `estimate_scalar`.
     #[inline(always)]
     pub(super) fn estimate<S: Simd, const PATHS: usize>(
         &self,
@@ -184,6 +200,30 @@ impl Codebook {
                 }
             }
         }
+    }
+
+    /// The estimates for one residual, and the unit that its scaled shape is rounded to.
+    #[cfg(test)]
+    fn estimate_scalar(
+        &self,
+        residual: &Latent,
+        so_far: f32,
+        pitch_weights: &PitchWeights,
+    ) -> ([f32; ENTRIES], f32) {
+        let shape = &residual[..2 * self.pairs];
+        let scaled = |at: usize| shape.get(at).map_or(0.0, |value| value * self.scales[at]);
+        let peak = (0..SHAPE).map(|at| scaled(at).abs()).fold(0.0, f32::max);
+        let length = shape.iter().map(|value| value * value).sum::<f32>().sqrt();
+        let unit = (peak / MAX_PULL).max(length * self.longest / MAX_PRODUCT) + 1e-20;
+        let rounded = from_fn(|at| match at {
+            ..SHAPE => (scaled(at) / unit).round_ties_even() * unit / self.scales[at],
+            _ => residual[at],
+        });
+        (
+            self.price_scalar(&rounded, pitch_weights)
+                .map(|price| so_far + price),
+            unit,
+        )
     }
 
     /// Rounds the shape of `residual`, times the scales, as finely as 16-bit sums allow.
@@ -273,53 +313,77 @@ mod tests {
 
     use super::*;
     use crate::model::ModelId;
+    use crate::twins::assert_close;
     use crate::{Band, instructions};
 
-    /// An entry is the residual that gives the largest sums.
+    const WEIGHTS: PitchWeights = [6400.0, 100.0, 0.0, 900.0];
+
+    /// Each stage, with some of its own entries as residuals, since those give the largest sums.
+    fn stages() -> impl Iterator<Item = (Codebook, [Latent; 6])> {
+        let stages = &ModelId::default_for(Band::Narrow).rotated_stages().stages;
+        stages.iter().map(|matrix| {
+            let entry = |path: usize| reconstruct(std::slice::from_ref(matrix), &[51 * path as u8]);
+            (Codebook::new(matrix), from_fn(entry))
+        })
+    }
+
+    /// The most that the product of a residual's shape and an entry's can be.
+    fn largest_product(codebook: &Codebook, residual: &Latent) -> f32 {
+        residual[..SHAPE].iter().map(|x| x * x).sum::<f32>().sqrt() * codebook.longest
+    }
+
+    /// The kernel rounds the residual to 16 bits.
     #[test]
-    fn prices_and_their_estimates_are_near_the_true_change_on_every_path() {
-        let weights = [6400.0, 100.0, 0.0, 900.0];
-        for (stage, matrix) in ModelId::default_for(Band::Narrow)
-            .rotated_stages()
-            .stages
-            .iter()
-            .enumerate()
-        {
-            let codebook = Codebook::new(matrix);
-            let entry = |index: usize| reconstruct(std::slice::from_ref(matrix), &[index as u8]);
-            let half_square = |value: &dyn Fn(usize) -> f32, at: usize| {
-                0.5 * at.checked_sub(SHAPE).map_or(1.0, |hop| weights[hop]) * value(at).powi(2)
-            };
-            let cost = |value: &dyn Fn(usize) -> f32| {
-                (0..LATENT).map(|at| half_square(value, at)).sum::<f32>()
-            };
-            let entries: Vec<Latent> = (0..ENTRIES).map(entry).collect();
-            for residual in entries.iter().step_by(51) {
-                let length = residual[..SHAPE].iter().map(|x| x * x).sum::<f32>().sqrt();
-                let largest = length * codebook.longest;
+    fn prices_are_within_a_thousandth_of_their_twins() {
+        for (stage, (codebook, residuals)) in stages().enumerate() {
+            for residual in &residuals {
+                let expected = codebook.price_scalar(residual, &WEIGHTS);
+                let tolerance = 0.001 * largest_product(&codebook, residual);
                 for (name, level) in instructions::offered() {
-                    let (mut prices, mut estimates) = (Costs::ZERO, [Costs::ZERO]);
-                    dispatch!(level, simd => {
-                        codebook.price(simd, residual, &weights, &mut prices);
-                        codebook.estimate(simd, &[*residual], &[0.0], &weights, &mut estimates);
-                    });
-                    for (index, entry) in entries.iter().enumerate() {
-                        let change =
-                            cost(&|at| residual[at] - entry[at]) - cost(&|at| residual[at]);
-                        let left_out: f32 = (2 * codebook.pairs..SHAPE)
-                            .map(|at| residual[at] * entry[at])
-                            .sum();
-                        let errors = [
-                            prices.0[index] - change,
-                            estimates[0].0[index] - change - left_out,
-                        ]
-                        .map(|error| error.abs() / largest);
-                        assert!(
-                            errors[0] < 0.001 && errors[1] < 0.03,
-                            "{name}, stage {stage}: {errors:?}"
-                        );
-                    }
+                    let mut prices = Costs::ZERO;
+                    dispatch!(level, simd => codebook.price(simd, residual, &WEIGHTS, &mut prices));
+                    assert_close(
+                        &prices.0,
+                        &expected,
+                        tolerance,
+                        format!("{name}, stage {stage}"),
+                    );
                 }
+            }
+        }
+    }
+
+    /// A product in the high half of a word is read with the low half, which adds under one unit.
+    /// The rounding of floats adds up to a millionth of the highest cost.
+    #[test]
+    fn estimates_are_within_one_unit_of_their_twins() {
+        let so_far = from_fn(|path| 0.1 * path as f32);
+        for (stage, (codebook, residuals)) in stages().enumerate() {
+            for (name, level) in instructions::offered() {
+                let mut costs = [Costs::ZERO; 6];
+                dispatch!(level, simd => codebook.estimate(simd, &residuals, &so_far, &WEIGHTS, &mut costs));
+                for ((costs, residual), so_far) in costs.iter().zip(&residuals).zip(so_far) {
+                    let (expected, unit) = codebook.estimate_scalar(residual, so_far, &WEIGHTS);
+                    assert_close(
+                        &costs.0,
+                        &expected,
+                        unit + 1e-6 * expected.into_iter().fold(0.0, f32::max),
+                        format!("{name}, stage {stage}"),
+                    );
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn rounding_a_residual_moves_its_prices_by_under_three_percent() {
+        for (stage, (codebook, residuals)) in stages().enumerate() {
+            for mut residual in residuals {
+                let tolerance = 0.03 * largest_product(&codebook, &residual);
+                let (estimates, _) = codebook.estimate_scalar(&residual, 0.0, &WEIGHTS);
+                residual[2 * codebook.pairs..SHAPE].fill(0.0);
+                let prices = codebook.price_scalar(&residual, &WEIGHTS);
+                assert_close(&estimates, &prices, tolerance, format!("stage {stage}"));
             }
         }
     }

@@ -108,6 +108,8 @@ impl Matrix {
     /// most are after a ReLU, cost nothing.
     ///
     /// The rows must be a multiple of 16, and the columns of 64.
+    ///
+    /// Its scalar twin is `accumulate_scalar`.
     #[inline(always)]
     pub(super) fn accumulate<S: Simd>(
         &self,
@@ -120,6 +122,25 @@ impl Matrix {
         let strips = self.strips.chunks_exact(self.rows());
         for (strips, sums) in strips.zip(sums.as_chunks_mut().0) {
             terms.add(simd, strips, sums);
+        }
+    }
+
+    #[cfg(test)]
+    pub(super) fn accumulate_scalar(&self, input: &[f32], sums: &mut [f32]) {
+        let scaled = Vec::from_iter(input.iter().zip(&*self.scales).map(|(x, scale)| x * scale));
+        let unit = scaled.iter().fold(1e-20, |peak, x| x.abs().max(peak)) / f32::from(i16::MAX);
+        let factors = Vec::from_iter(
+            scaled
+                .iter()
+                .map(|x| (x * unit.recip()).round_ties_even() as i32),
+        );
+        for (column, sum) in sums.iter_mut().enumerate() {
+            let step =
+                |row: usize| self.strips[column / STRIP * self.rows() + row][column % STRIP] as i8;
+            let total: i32 = (0..self.rows())
+                .map(|row| factors[row] * i32::from(step(row)))
+                .sum();
+            *sum += total as f32 * unit;
         }
     }
 }
@@ -223,7 +244,42 @@ fn words<S: Simd>(simd: S, strip: &Strip, half: usize) -> i16x16<S> {
 
 #[cfg(test)]
 mod tests {
+    use fearless_simd::dispatch;
+
     use super::*;
+    use crate::instructions;
+    use crate::twins::{assert_close, noise};
+
+    /// The sums are of integers, so they are exact. Adding them to other than zero rounds once with
+    /// a fused multiply-add, and twice without.
+    #[test]
+    fn a_product_equals_its_twins() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let random: [f32; MAX_ROWS * 128] = noise(&mut rng);
+        let dense: [f32; MAX_ROWS] = noise(&mut rng);
+        for (case, values, input) in [
+            ("dense", &random[..], &dense[..]),
+            ("sparse", &random, &dense.map(|x| x.max(0.0))),
+            ("few rows", &random[..16 * 128], &dense[..16]),
+            (
+                "one term",
+                &random,
+                &std::array::from_fn::<_, MAX_ROWS, _>(|row| f32::from(row == 7)),
+            ),
+            ("no term", &random, &[0.0; MAX_ROWS]),
+            ("largest sums", &[-1.0; MAX_ROWS * 128], &[1.0; MAX_ROWS]),
+        ] {
+            let matrix = Matrix::new(values, 128);
+            for (name, level) in instructions::offered() {
+                for (start, tolerance) in [(0.0, 0.0), (1.0, 1e-4)] {
+                    let (mut sums, mut expected) = ([start; 128], [start; 128]);
+                    dispatch!(level, simd => matrix.accumulate(simd, input, &mut Terms::new(), &mut sums));
+                    matrix.accumulate_scalar(input, &mut expected);
+                    assert_close(&sums, &expected, tolerance, format!("{name}, {case}"));
+                }
+            }
+        }
+    }
 
     #[test]
     fn a_product_is_that_of_the_rounded_values() {
@@ -239,7 +295,7 @@ mod tests {
 
         let input: Vec<f32> = values[..32].iter().map(|value| value.min(0.0)).collect();
         let mut sums = [1.0; 128];
-        fearless_simd::dispatch!(fearless_simd::Level::new(), simd => matrix.accumulate(simd, &input, &mut Terms::new(), &mut sums));
+        matrix.accumulate_scalar(&input, &mut sums);
         for (column, sum) in sums.iter().enumerate() {
             let product: f32 = (0..32)
                 .map(|row| input[row] * rounded[128 * row + column])

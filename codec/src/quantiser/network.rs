@@ -65,9 +65,35 @@ impl Runner {
     }
 
     /// Advances by one frame, and gives the output.
+    ///
+    /// Its scalar twin is `step_scalar`.
     pub(super) fn step(&mut self, input: &[f32]) -> &[f32] {
         dispatch!(self.level, simd => self.step_with(simd, input));
         &self.output[..self.network.bypass.bias.len()]
+    }
+
+    /// The output at the last of `inputs`, of which there must be more than the hidden layers.
+    #[cfg(test)]
+    fn step_scalar(network: &Network, inputs: &[Vec<f32>]) -> Vec<f32> {
+        let apply = |layer: &Layer, pair: &[Vec<f32>]| {
+            let width = layer.bias.len();
+            let (mut before, mut now) = (vec![0.0; 2 * width], layer.bias.clone());
+            layer.weights.accumulate_scalar(&pair[0], &mut before);
+            layer.weights.accumulate_scalar(&pair[1], &mut now);
+            Vec::from_iter(now.iter().zip(&before[width..]).map(|(a, b)| a + b))
+        };
+        let relu = |sums: Vec<f32>| sums.iter().map(|sum| sum.max(0.0)).collect();
+        let top = network.hidden.iter().fold(inputs.to_vec(), |below, layer| {
+            below
+                .windows(2)
+                .map(|pair| relu(apply(layer, pair)))
+                .collect()
+        });
+        let mut output = apply(&network.bypass, &inputs[inputs.len() - 2..]);
+        network
+            .output
+            .accumulate_scalar(&top[top.len() - 1], &mut output);
+        output
     }
 
     #[inline(always)]
@@ -103,5 +129,32 @@ impl Layer {
         now.copy_from_slice(next);
         next.copy_from_slice(&self.bias);
         self.weights.accumulate(simd, input, terms, sums);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::ModelId;
+    use crate::twins::{assert_close, noise};
+    use crate::{Band, instructions};
+
+    /// The last bit of a hidden value can tip its rounding to 16 bits in the next layer.
+    #[test]
+    fn a_running_network_is_within_rounding_of_its_twin() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let model = ModelId::default_for(Band::Narrow).model();
+        for network in [&model.encoder, &model.decoder] {
+            let mut input = || noise::<256>(&mut rng)[..network.bypass.weights.rows()].to_vec();
+            for (name, level) in instructions::offered() {
+                let mut inputs = vec![input(); network.hidden.len()];
+                let mut runner = Runner::new(network, level, &inputs[0]);
+                for _ in 0..6 {
+                    inputs.push(input());
+                    let output = runner.step(&inputs[inputs.len() - 1]);
+                    assert_close(output, &Runner::step_scalar(network, &inputs), 1e-3, name);
+                }
+            }
+        }
     }
 }

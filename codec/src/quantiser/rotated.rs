@@ -28,6 +28,8 @@ impl RotatedStages {
     }
 
     /// A latent on the same axes.
+    ///
+    /// Its scalar twin is `rotate_scalar`.
     pub fn rotate(&self, level: Level, latent: &Latent) -> Latent {
         let mut rotated = [0.0; LATENT];
         dispatch!(level, _ => {
@@ -39,5 +41,35 @@ impl RotatedStages {
         });
         rotated[SHAPE..].copy_from_slice(&latent[SHAPE..]);
         rotated
+    }
+
+    #[cfg(test)]
+    fn rotate_scalar(&self, latent: &Latent) -> Latent {
+        std::array::from_fn(|to| match to {
+            ..SHAPE => (0..SHAPE)
+                .map(|from| latent[from] * self.rotation[from][to])
+                .sum(),
+            _ => latent[to],
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::model::ModelId;
+    use crate::twins::noise;
+    use crate::{Band, instructions};
+
+    #[test]
+    fn a_rotation_equals_its_twins() {
+        let latent = noise(&mut fastrand::Rng::with_seed(1));
+        let stages = ModelId::default_for(Band::Narrow).rotated_stages();
+        for (name, level) in instructions::offered() {
+            assert_eq!(
+                stages.rotate(level, &latent),
+                stages.rotate_scalar(&latent),
+                "{name}"
+            );
+        }
     }
 }

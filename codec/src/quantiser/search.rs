@@ -99,6 +99,9 @@ fn extend(
     });
 }
 
+/// `Σ weight·value²`.
+///
+/// Its scalar twin is `weighted_square_scalar`.
 #[inline(always)]
 fn weighted_square<S: Simd>(simd: S, values: &Latent, weights: &Latent) -> f32 {
     let mut sums = f32x16::splat(simd, 0.0);
@@ -109,7 +112,14 @@ fn weighted_square<S: Simd>(simd: S, values: &Latent, weights: &Latent) -> f32 {
     sums.reduce_sum()
 }
 
+#[cfg(test)]
+fn weighted_square_scalar(values: &Latent, weights: &Latent) -> f32 {
+    (0..LATENT).map(|at| weights[at] * values[at].powi(2)).sum()
+}
+
 /// The places of the lowest `costs`, lowest first, counted through all the paths.
+///
+/// Its scalar twin is `cheapest_scalar`.
 #[inline(always)]
 fn cheapest<S: Simd>(simd: S, costs: &[Costs]) -> [usize; BEAM] {
     // Six lanes hold a cost at or under the sixth smallest of their minima, so no higher one wins.
@@ -172,6 +182,15 @@ fn cheapest<S: Simd>(simd: S, costs: &[Costs]) -> [usize; BEAM] {
     std::array::from_fn(|rank| best[rank])
 }
 
+/// Among equal costs, the kernel may choose other places.
+#[cfg(test)]
+fn cheapest_scalar(costs: &[Costs]) -> [usize; BEAM] {
+    let cost = |place: usize| costs[place / ENTRIES].0[place % ENTRIES];
+    let mut places = Vec::from_iter(0..costs.len() * ENTRIES);
+    places.sort_by(|&a, &b| cost(a).total_cmp(&cost(b)));
+    std::array::from_fn(|rank| places[rank])
+}
+
 #[cold]
 fn dearest(values: &[f32; SHORTLIST]) -> usize {
     (0..SHORTLIST)
@@ -182,20 +201,54 @@ fn dearest(values: &[f32; SHORTLIST]) -> usize {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::instructions;
+    use crate::twins::{assert_close, noise};
+    use crate::vector::Aligned;
 
     #[test]
-    fn the_cheapest_are_those_that_sorting_finds() {
+    fn a_weighted_square_is_within_rounding_of_its_twins() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let (values, weights) = (noise(&mut rng), noise(&mut rng).map(f32::abs));
+        for (name, level) in instructions::offered() {
+            let sum = dispatch!(level, simd => weighted_square(simd, &values, &weights));
+            assert_close(
+                &[sum],
+                &[weighted_square_scalar(&values, &weights)],
+                1e-5,
+                name,
+            );
+        }
+    }
+
+    #[test]
+    fn the_cheapest_places_equal_their_twins() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for paths in [1, BEAM].repeat(20) {
+            let costs = Vec::from_iter((0..paths).map(|_| Aligned(noise(&mut rng))));
+            for (name, level) in instructions::offered() {
+                let found = dispatch!(level, simd => cheapest(simd, &costs));
+                assert_eq!(found, cheapest_scalar(&costs), "{name}");
+            }
+        }
+    }
+
+    #[test]
+    fn crowded_and_tied_costs_give_distinct_places_as_cheap_as_their_twins() {
         // Steps of 1 put the lowest costs side by side; 16 and 32 crowd them into one lane.
         for stride in [1, 16, 32, 37] {
             let cost = |place: usize| ((place % stride) * 2000 + place / stride / 2) as f32;
             let costs: [Costs; BEAM] = std::array::from_fn(|path| {
-                crate::vector::Aligned(std::array::from_fn(|entry| cost(path * ENTRIES + entry)))
+                Aligned(std::array::from_fn(|entry| cost(path * ENTRIES + entry)))
             });
-            let mut sorted: Vec<f32> = (0..BEAM * ENTRIES).map(cost).collect();
-            sorted.sort_by(f32::total_cmp);
-            let found = dispatch!(Level::new(), simd => cheapest(simd, &costs));
-            assert_eq!(found.map(cost), sorted[..BEAM], "stride {stride}");
-            assert!((1..BEAM).all(|rank| !found[..rank].contains(&found[rank])));
+            for (name, level) in instructions::offered() {
+                let found = dispatch!(level, simd => cheapest(simd, &costs));
+                assert_eq!(
+                    found.map(cost),
+                    cheapest_scalar(&costs).map(cost),
+                    "{name}, stride {stride}"
+                );
+                assert!((1..BEAM).all(|rank| !found[..rank].contains(&found[rank])));
+            }
         }
     }
 }

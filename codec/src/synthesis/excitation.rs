@@ -52,6 +52,8 @@ impl Excitation {
     }
 
     /// Fills one hop, moving from one set of parameters to the next.
+    ///
+    /// Its scalar twin is `generate_scalar`.
     #[inline(always)]
     pub(super) fn generate<S: Simd>(
         &mut self,
@@ -104,6 +106,28 @@ impl Excitation {
         self.noise_position = (self.noise_position + length) % (self.noise.columns() - MAX_HOP);
     }
 
+    #[cfg(test)]
+    fn generate_scalar(&mut self, from: &Parameters, to: &Parameters, out: &mut [f32]) {
+        let length = out.len();
+        self.place_pulses_scalar(from, to, length);
+        let noise: [Vec<f32>; VOICING_BANDS] = std::array::from_fn(|band| self.noise.row(band));
+        for (at, sample) in out.iter_mut().enumerate() {
+            let [start, end] = [from, to].map(|hop| {
+                let part = |band: usize| {
+                    (1.0 - hop.voicing[band]).sqrt() * noise[band][self.noise_position + at]
+                };
+                let pulses_mean = (hop.voicing[0] * hop.f0_hz / self.rate_hz).sqrt();
+                (0..VOICING_BANDS).map(part).sum::<f32>() - pulses_mean
+            });
+            *sample = self.pulses[at] + start + (end - start) * at as f32 / length as f32;
+        }
+        self.pulses = std::array::from_fn(|at| *self.pulses.get(length + at).unwrap_or(&0.0));
+        self.noise_position = (self.noise_position + length) % (self.noise.columns() - MAX_HOP);
+    }
+
+    /// Adds to `pulses` one pulse for each period that ends in the hop.
+    ///
+    /// Its scalar twin is `place_pulses_scalar`.
     #[inline(always)]
     fn place_pulses<S: Simd>(
         &mut self,
@@ -145,6 +169,29 @@ impl Excitation {
         }
         self.phase = phase;
     }
+
+    #[cfg(test)]
+    fn place_pulses_scalar(&mut self, from: &Parameters, to: &Parameters, length: usize) {
+        let taps = self.shapes.taps;
+        for position in 0..length {
+            let reached = ((position + taps / 2) as f32 / length as f32).min(1.0);
+            let blend = |from: f32, to: f32| from + (to - from) * reached;
+            let step = blend(from.f0_hz, to.f0_hz) / self.rate_hz;
+            self.phase += step;
+            if self.phase >= 1.0 {
+                self.phase -= 1.0;
+                let fraction = ((self.phase / step * PHASES as f32) as usize).min(PHASES - 1);
+                for band in 0..VOICING_BANDS {
+                    let gain = (blend(from.voicing[band], to.voicing[band]).max(0.0) / step).sqrt();
+                    let part =
+                        &self.shapes.parts[(fraction * VOICING_BANDS + band) * taps..][..taps];
+                    for (sum, tap) in self.pulses[position..].iter_mut().zip(part) {
+                        *sum += gain * tap;
+                    }
+                }
+            }
+        }
+    }
 }
 
 /// Each band's pulse is the difference of two low-pass responses with sloping edges.
@@ -182,4 +229,45 @@ fn split_pulses(band: Band) -> Pulses {
         }
     }
     Pulses { taps, parts }
+}
+
+#[cfg(test)]
+mod tests {
+    use fearless_simd::dispatch;
+
+    use super::*;
+    use crate::instructions;
+    use crate::twins::assert_close;
+
+    #[test]
+    fn the_excitation_is_within_rounding_of_its_twins() {
+        for band in [Band::Narrow, Band::Wide] {
+            for (name, level) in instructions::offered() {
+                let mut rng = fastrand::Rng::with_seed(1);
+                let [mut kernel, mut twin] = [(); 2].map(|()| {
+                    let mut excitation =
+                        Excitation::new(ModelId::default_for(band), DecoderKind::Reference);
+                    // The loop of noise starts again during the test.
+                    excitation.noise_position = excitation.noise.columns() - MAX_HOP - 500;
+                    excitation
+                });
+                let mut from = Parameters::SILENCE;
+                for length in [80, 1, MAX_HOP, 37, 160, 43, 160] {
+                    let to = Parameters {
+                        f0_hz: 50.0 + 490.0 * rng.f32(),
+                        voicing: std::array::from_fn(|_| rng.f32()),
+                        ..from
+                    };
+                    let (mut out, mut expected) = (vec![0.0; length], vec![0.0; length]);
+                    dispatch!(level, simd => kernel.generate(simd, &from, &to, &mut out));
+                    twin.generate_scalar(&from, &to, &mut expected);
+                    let case = format!("{name}, {band}, {length} samples");
+                    assert_close(&out, &expected, 1e-4, &case);
+                    assert_close(&[kernel.phase], &[twin.phase], 1e-4, case);
+                    // Rounding errors in the phase would add up, and move a pulse by a whole step.
+                    (from, twin.phase) = (to, kernel.phase);
+                }
+            }
+        }
+    }
 }

@@ -140,6 +140,8 @@ impl MlsaFilter {
 
     /// Filters `samples` in place while the coefficients move in a straight line from `from`, at
     /// the first sample, to `to`, one past the last.
+    ///
+    /// Its scalar twin is `process_scalar`.
     pub fn process(
         &mut self,
         from: &FilterCoefficients,
@@ -188,6 +190,43 @@ impl MlsaFilter {
         }
         for (kept, taps) in self.short.iter_mut().zip(short) {
             *kept = taps.to_array();
+        }
+    }
+}
+
+/// The log gain, and `(1 − α²)·b[m]` for each all-pass of each section: zero where it has no tap.
+#[cfg(test)]
+type PlainCoefficients = (f32, [[f32; ORDER]; 3]);
+
+/// The filter as its formulas state it. `chains` holds the `d` of each all-pass, in each copy of
+/// `F`, in each section.
+#[cfg(test)]
+fn process_scalar(
+    chains: &mut [[[f32; ORDER]; STAGES]; 3],
+    alpha: f32,
+    [(from_gain, from), (to_gain, to)]: [PlainCoefficients; 2],
+    samples: &mut [f32],
+) {
+    let length = samples.len() as f32;
+    for (index, x) in samples.iter_mut().enumerate() {
+        let blend = |from: f32, to: f32| from + (to - from) * index as f32 / length;
+        *x *= blend(from_gain, to_gain).exp();
+        for ((chains, from), to) in chains.iter_mut().zip(from).zip(to) {
+            // Stage `l` gives `F` to the power `l + 1`, applied to the first stage's input.
+            let outputs: [f32; STAGES] =
+                chains.map(|d| (0..ORDER).map(|m| blend(from[m], to[m]) * d[m]).sum());
+            let term = |l: usize| PADE[l] * outputs[l];
+            let first_input = *x + term(0) - term(1) + term(2) - term(3) + term(4);
+            *x = first_input + (0..STAGES).map(term).sum::<f32>();
+            for (chain, mut input) in chains
+                .iter_mut()
+                .zip([first_input].into_iter().chain(outputs))
+            {
+                for d in chain {
+                    let new = input + alpha * *d;
+                    (input, *d) = (*d - alpha * new, new);
+                }
+            }
         }
     }
 }
@@ -306,4 +345,58 @@ fn shift_in<S: Simd>(simd: S, vector: f32x8<S>, first: f32) -> f32x8<S> {
 fn close_loop<S: Simd>(x: f32, terms: f32x4<S>) -> (f32, f32) {
     let [odd, even, ..] = (terms + terms.rotate_elements_left::<2>()).to_array();
     (x + (odd - even), x + (odd + odd))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::instructions;
+    use crate::twins::{assert_close, noise};
+
+    /// Random coefficients inside the stable range, for the kernel and for its twin.
+    fn coefficients(
+        rng: &mut fastrand::Rng,
+        alpha: f32,
+    ) -> (FilterCoefficients, PlainCoefficients) {
+        let (log_gain, short) = (-rng.f32(), noise(rng).map(|b| 0.5 * b));
+        let mut sections = [[0.0; ORDER], [0.0; ORDER], noise(rng).map(|b| 0.1 * b)];
+        sections[0][0] = short[0];
+        sections[1][..LONG_FROM - 1].copy_from_slice(&short[1..]);
+        sections[2][..LONG_FROM - 1].fill(0.0);
+        let long = late_weights(&sections[2], alpha);
+        (
+            FilterCoefficients {
+                log_gain,
+                short,
+                long,
+            },
+            (log_gain, sections),
+        )
+    }
+
+    #[test]
+    fn a_moving_filter_is_within_rounding_of_its_twin() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for (name, level) in instructions::offered() {
+            for alpha in [0.36, 0.48] {
+                let (mut filter, mut chains) =
+                    (MlsaFilter::with_level(alpha, level), Default::default());
+                let (mut from, mut plain_from) = coefficients(&mut rng, alpha);
+                for length in [80, 1, 160, 37, 320] {
+                    let (to, plain_to) = coefficients(&mut rng, alpha);
+                    let mut samples = noise::<320>(&mut rng)[..length].to_vec();
+                    let mut expected = samples.clone();
+                    filter.process(&from, &to, &mut samples);
+                    process_scalar(&mut chains, alpha, [plain_from, plain_to], &mut expected);
+                    assert_close(
+                        &samples,
+                        &expected,
+                        1e-4,
+                        format!("{name}, {length} samples"),
+                    );
+                    (from, plain_from) = (to, plain_to);
+                }
+            }
+        }
+    }
 }
