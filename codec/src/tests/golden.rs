@@ -16,7 +16,7 @@ fn the_golden_files_play_as_they_always_have() {
         let (mut parser, mut frames) = (Parser::new(header), Vec::new());
         parser.push(&file[HEADER_BYTES..], &mut frames);
         let (mut decoder, mut heard) = (
-            Decoder::for_header(header, DecoderKind::Reference).unwrap(),
+            Decoder::with_kind(header.band, DecoderKind::Reference),
             Vec::new(),
         );
         decoder.push(&frames, &mut heard).unwrap();
