@@ -6,7 +6,8 @@ use std::io::Write;
 
 use melwire_audio::{Reader, Source};
 use melwire_codec::file::{HEADER_BYTES, Header, Parser};
-use melwire_codec::{Band, StreamDecoder};
+use melwire_codec::internal::ModelId;
+use melwire_codec::{Band, DecoderKind, StreamDecoder};
 use melwire_lab::{F0Track, Method, MfccFile, ParameterFile, Ratings, Screening, Speech, Sweep};
 use melwire_proto::Invite;
 use melwire_proto::internal::wire;
@@ -27,6 +28,17 @@ fn file(bytes: &[u8]) -> NamedTempFile {
 fn buzz() -> Speech {
     let samples = (0..400).map(|n| (n % 64) as f32 / 640.0 - 0.05);
     Speech::new(Band::Narrow, samples.collect())
+}
+
+/// libFuzzer's panic hook aborts the process. This keeps from that hook the panics of symphonia,
+/// which the audio library catches and treats as damage in the file.
+pub fn allow_caught_panics() {
+    let abort = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !melwire_audio::internal::is_panic_caught() {
+            abort(panic);
+        }
+    }));
 }
 
 /// Any sound file. The seeds decide which format's parser is reached.
@@ -63,7 +75,8 @@ pub fn mw(bytes: &[u8]) -> bool {
     for piece in bytes[HEADER_BYTES..].chunks(5) {
         parser.push(piece, &mut frames);
     }
-    let mut decoder = StreamDecoder::new(header.band);
+    let model = ModelId::new(header.model_id).unwrap();
+    let mut decoder = StreamDecoder::for_model(model, DecoderKind::default());
     for frame in &frames {
         decoder.push(Some(frame), &mut samples).unwrap();
     }

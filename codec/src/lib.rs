@@ -49,6 +49,8 @@ mod stream;
 mod synthesis;
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod twins;
 mod vector;
 
 pub use band::Band;
@@ -59,3 +61,9 @@ pub use encoder::Encoder;
 pub use error::Error;
 pub use frame::Frame;
 pub use stream::{StreamDecoder, StreamEncoder};
+
+/// What the other Melwire crates share. It is no part of the API, and may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::model::ModelId;
+}
