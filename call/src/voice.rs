@@ -1,6 +1,7 @@
 //! One other caller's speech, from packets to samples.
 
-use melwire_codec::{Band, Decoder, Frame};
+use melwire_codec::internal::ModelId;
+use melwire_codec::{Band, Decoder, DecoderKind, Frame};
 use melwire_link::{PEER_TIMEOUT, Packet};
 
 use crate::block::{BLOCK_DURATION, power};
@@ -28,10 +29,10 @@ pub(crate) struct Voice {
 }
 
 impl Voice {
-    pub fn new(band: Band) -> Self {
+    pub fn new(model: ModelId) -> Self {
         Self {
             buffer: JitterBuffer::default(),
-            decoder: Decoder::new(band),
+            decoder: Decoder::for_model(model, DecoderKind::default()),
             samples: Vec::new(),
             noise_until_ms: 0,
             codec_bps: 0,

@@ -13,8 +13,8 @@ use crate::{Band, DecoderKind};
 
 /// Every model that this version has. Stored files name their model by its id, so a released entry
 /// is never removed, and its id is never used again.
-static MODELS: &[Entry] = &[
-    Entry {
+static MODELS: &[ModelFiles] = &[
+    ModelFiles {
         id: 1,
         band: Band::Narrow,
         model: include_bytes!("../models/narrow-1.bin"),
@@ -22,7 +22,7 @@ static MODELS: &[Entry] = &[
         enhanced_network: include_bytes!("../models/narrow-1-enhanced.bin"),
         enhanced_noise: None,
     },
-    Entry {
+    ModelFiles {
         id: 2,
         band: Band::Wide,
         model: include_bytes!("../models/wide-2.bin"),
@@ -33,7 +33,7 @@ static MODELS: &[Entry] = &[
     // A second narrowband model, for tests. The wideband weights have the same layout, so they can
     // code narrowband speech too, in frames that mean nothing to model 1.
     #[cfg(test)]
-    Entry {
+    ModelFiles {
         id: SECOND_NARROW_ID,
         band: Band::Narrow,
         model: include_bytes!("../models/wide-2.bin"),
@@ -47,7 +47,7 @@ static MODELS: &[Entry] = &[
 pub(crate) const SECOND_NARROW_ID: u8 = 255;
 
 /// A model's id, its band and the contents of its files.
-struct Entry {
+struct ModelFiles {
     id: u8,
     band: Band,
     /// A [`Model`].
@@ -94,7 +94,7 @@ impl ModelId {
         index.expect("each band's default model is in the table")
     }
 
-    fn entry(self) -> &'static Entry {
+    fn entry(self) -> &'static ModelFiles {
         &MODELS[self.index()]
     }
 

@@ -4,7 +4,7 @@ use melwire_codec::Band;
 use melwire_link::room::{Caller, Delivery};
 use melwire_link::{Kind, Message, Packet, Timing};
 
-use crate::packet::{Malformed, codec_band};
+use crate::packet::{Malformed, codec_model};
 use crate::v1::{self, CallRequest, CallResponse};
 
 /// It has no name in the `.proto`, since a new one would break programs that match on every name.
@@ -32,15 +32,16 @@ pub fn read_packet(packet: &v1::Packet, band: Band) -> Result<Packet, Malformed>
 /// # Errors
 /// If their band or model is unknown. It comes with the name to show for them.
 pub fn read_caller(caller: &v1::Caller) -> Result<Caller, (String, Malformed)> {
-    let of_band = |band: Band| Caller {
+    let mut read = Caller {
         id: caller.id,
         name: caller.name.clone(),
-        band,
-        model: band.model_id().into(),
+        band: Band::Narrow,
+        model: 0,
     };
-    let band = codec_band(caller.band, caller.model);
-    band.map(of_band)
-        .map_err(|fault| (of_band(Band::Narrow).shown_name(), fault))
+    let model =
+        codec_model(caller.band, caller.model).map_err(|fault| (read.shown_name(), fault))?;
+    (read.band, read.model) = (model.band(), model.get().into());
+    Ok(read)
 }
 
 /// A message's timing.

@@ -24,7 +24,7 @@ pub mod internal {
         read_caller, read_packet, read_request, read_timing, request, response,
     };
     pub use crate::credentials::{random_bytes, tls_provider};
-    pub use crate::packet::{codec_band, split_frames};
+    pub use crate::packet::{codec_model, split_frames};
     pub use crate::text::{check_name, check_room};
     pub use melwire_link::room::printable;
 

@@ -4,6 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 use std::time::Duration;
 
+use melwire_codec::internal::ModelId;
 use melwire_codec::{Band, Bitrate, Frame};
 
 use crate::v1::{self, Packet, packet::Kind};
@@ -78,21 +79,21 @@ impl v1::Band {
     }
 }
 
-/// The codec's band for the band and the model in a message.
+/// The model that a message names by these two fields. Zero means the band's first model.
 ///
 /// # Errors
 /// If this version cannot encode and decode such frames.
-pub fn codec_band(band: i32, model: u32) -> Result<Band, Malformed> {
+pub fn codec_model(band: i32, model: u32) -> Result<ModelId, Malformed> {
     let band = v1::Band::parse(band)?;
     let model = match (model, band) {
         (0, Band::Narrow) => 1,
         (0, Band::Wide) => 2,
         _ => model,
     };
-    if model != u32::from(band.model_id()) {
-        return Err(Malformed::Model(model));
-    }
-    Ok(band)
+    let known = u8::try_from(model).ok().and_then(ModelId::new);
+    known
+        .filter(|id| id.band() == band)
+        .ok_or(Malformed::Model(model))
 }
 
 /// The frames that lie end to end in `data`.

@@ -10,9 +10,11 @@ use clap::builder::BoolishValueParser;
 use melwire_client::{Call, Input, Output, Settings};
 use melwire_codec::Bitrate;
 use melwire_proto::{Invite, PacketLength};
+use tracing::Level;
 
 use super::controls::{ControlOptions, Controls};
 use super::link_options::LinkOptions;
+use super::log::start_log;
 use super::process::{interruption, parse_seconds};
 use super::sound_options::{SoundOptions, file_output};
 use super::{progress, view};
@@ -71,6 +73,9 @@ pub struct CallOptions {
     /// Log plain lines even on a terminal
     #[arg(long)]
     plain: bool,
+    /// Log plain lines from this level: error, warn, info or debug, which shows each decision of the congestion controller and the jitter buffer
+    #[arg(long, value_name = "LEVEL")]
+    pub log_level: Option<Level>,
     #[command(flatten)]
     sound: SoundIn,
 }
@@ -132,13 +137,19 @@ impl CallOptions {
             .map(|path| options::create_text(path, read));
         let is_dumb = std::env::var_os("TERM").is_some_and(|term| term == "dumb");
         let on_terminal = io::stdin().is_terminal() && io::stdout().is_terminal() && !is_dumb;
+        if let Some(level) = self.log_level {
+            start_log(level, false);
+        }
         Ok(Ready {
             settings,
             input,
             output,
             stats: stats.transpose()?,
             controls,
-            has_view: on_terminal && !self.plain && !self.controls.reads_standard_input(),
+            has_view: on_terminal
+                && !self.plain
+                && self.log_level.is_none()
+                && !self.controls.reads_standard_input(),
         })
     }
 

@@ -9,8 +9,9 @@ use tracing::Level;
 
 use super::addresses::{Listening, parse_address};
 use super::call_options::CallOptions;
+use super::log::start_log;
+use super::progress;
 use super::server_options::ServerOptions;
-use super::{progress, serve};
 use crate::console;
 
 const EXAMPLES: &str = "\
@@ -53,8 +54,8 @@ impl Host {
         let has_view = ready.has_view;
         let invite = bound.invite.expose();
         let announce = || {
-            if !has_view {
-                serve::start_log(Level::WARN, false);
+            if !has_view && self.call.log_level.is_none() {
+                start_log(Level::WARN, false);
             }
             progress::note("others join with `melwire call` and this invite:");
             match self.call.writes_standard_output() {

@@ -9,6 +9,7 @@ mod devices;
 mod host;
 mod link_options;
 mod load;
+mod log;
 mod process;
 mod progress;
 mod remote;

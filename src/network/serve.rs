@@ -6,11 +6,10 @@ use std::net::SocketAddr;
 use melwire_proto::{ECHO_ROOM, Trust};
 use melwire_server::Config;
 use tracing::Level;
-use tracing_subscriber::filter::Targets;
-use tracing_subscriber::prelude::*;
 
 use super::addresses::{Listening, parse_address};
 use super::link_options::parse_wire_rate;
+use super::log::start_log;
 use super::process::interruption;
 use super::server_options::{Bound, ServerOptions};
 use crate::console;
@@ -77,22 +76,4 @@ impl Serve {
         tracing::info!("stopped");
         Ok(())
     }
-}
-
-/// Logs to standard error. Libraries are left out, since their debugging lines may quote headers.
-pub fn start_log(level: Level, json: bool) {
-    let lines = tracing_subscriber::fmt::layer()
-        .with_writer(io::stderr)
-        .with_target(false);
-    let lines = lines.log_internal_errors(false);
-    let lines = match json {
-        true => lines
-            .json()
-            .flatten_event(true)
-            .with_span_list(false)
-            .boxed(),
-        false => lines.boxed(),
-    };
-    let ours = Targets::new().with_target("melwire", level);
-    tracing_subscriber::registry().with(lines).with(ours).init();
 }

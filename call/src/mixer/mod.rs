@@ -9,6 +9,7 @@ mod tones;
 use std::fmt::Display;
 
 use melwire_codec::Band;
+use melwire_codec::internal::ModelId;
 use melwire_link::room::Caller;
 use melwire_link::{Kind, Packet, Time};
 
@@ -108,6 +109,7 @@ impl Mixer {
         if !packet.is_copy {
             member.muted = packet.kind == Kind::Muted;
         }
+        let _span = tracing::debug_span!("voice", caller = member.identity.id).entered();
         member.voice.receive(packet, arrived_ms);
     }
 
@@ -207,7 +209,11 @@ impl Mixer {
     }
 
     fn admit(&mut self, caller: &Caller) -> Event {
-        let band = caller.band;
+        let model = u8::try_from(caller.model).ok().and_then(ModelId::new);
+        let Some(model) = model.filter(|model| model.band() == caller.band) else {
+            let fault = format!("model {} is unknown for this band", caller.model);
+            return Event::unplayable(None, &caller.shown_name(), &fault);
+        };
         let (identity, absence) = self.absentees.identify(caller);
         let event = Event::Arrived {
             caller: identity.id,
@@ -220,7 +226,7 @@ impl Mixer {
         self.members.push(Member {
             id: Some(caller.id),
             identity,
-            voice: Voice::new(band),
+            voice: Voice::new(model),
             reception: Reception::default(),
             muted: false,
             warned: false,
@@ -257,6 +263,7 @@ impl Mixer {
 impl Member {
     fn add_to(&mut self, sum: &mut [f32], at_ms: i64) {
         let own = &mut [0.0; BLOCK_SAMPLES][..sum.len()];
+        let _span = tracing::debug_span!("voice", caller = self.identity.id).entered();
         self.voice.add_to(own, at_ms);
         self.reception.note(self.voice.counts());
         let gain = f32::from(self.identity.volume_percent) / 100.0;

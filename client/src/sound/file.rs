@@ -6,8 +6,8 @@ use std::time::Instant;
 use melwire_audio::{Reader, Resampler, Writer};
 use tokio::sync::broadcast;
 
+use super::blocks::{BlockClock, Capture, Playback, take_block};
 use super::recording::Spooler;
-use super::{BlockClock, Capture, Playback, take_block};
 use crate::{BLOCK_SAMPLES, Block, Error, Event};
 
 /// Pieces read ahead, each of some tens of milliseconds.

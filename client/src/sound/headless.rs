@@ -2,7 +2,8 @@
 
 use std::num::NonZeroU16;
 
-use super::{Capture, Device, Direction, Playback};
+use super::blocks::{Capture, Playback};
+use super::listing::{Device, Direction};
 
 const ABSENT: &str = "this build of Melwire has no support for sound devices";
 

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use tokio::sync::broadcast;
 use tokio::sync::broadcast::error::RecvError;
 
-use super::{BlockClock, Capture};
+use super::blocks::{BlockClock, Capture};
 use crate::{BLOCK_SAMPLES, Block, Event, SAMPLE_RATE_HZ};
 
 /// Samples that come after a pause wait up to 40 ms for more, so that a program which feeds in real

@@ -1,12 +1,13 @@
 //! The call's edges to sound: devices, or files or a program in their place.
 
+mod blocks;
 #[cfg_attr(not(feature = "devices"), path = "headless.rs")]
 mod device;
 mod file;
+mod listing;
 mod live;
 mod recording;
 
-use std::fmt;
 use std::num::NonZeroU16;
 use std::sync::mpsc::{self, Receiver};
 use std::time::Instant;
@@ -14,44 +15,14 @@ use std::time::Instant;
 use melwire_audio::{Reader, Resampler, Writer};
 use melwire_proto::internal::printable;
 
+use self::blocks::{Capture, Playback};
 use self::file::Sink;
+pub use self::listing::{Device, Direction};
 use self::live::LiveCapture;
 pub use self::live::{SampleReceiver, SampleSender};
 pub use self::recording::Recording;
 use self::recording::{BothSides, Spooler};
-use crate::{BLOCK_DURATION, BLOCK_SAMPLES, Block, Error, Event, SAMPLE_RATE_HZ};
-
-/// Which way sound goes through a device.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Direction {
-    /// From a microphone.
-    Input,
-    /// To a loudspeaker.
-    Output,
-}
-
-impl fmt::Display for Direction {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Input => "microphone",
-            Self::Output => "loudspeaker",
-        })
-    }
-}
-
-/// A device that a call can use.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Device {
-    /// What picks it exactly.
-    pub id: String,
-    /// What the system calls it.
-    pub name: String,
-    /// Whether it is used when none is named.
-    pub is_default: bool,
-    /// Whether it is no microphone, but gives what a loudspeaker plays.
-    pub is_monitor: bool,
-}
+use crate::{BLOCK_DURATION, BLOCK_SAMPLES, Error, SAMPLE_RATE_HZ};
 
 /// Lists the microphones, with any monitors last, or the loudspeakers.
 ///
@@ -188,57 +159,4 @@ impl Output {
         }
         self.0.finish()
     }
-}
-
-/// A source of blocks. No method waits.
-pub(crate) trait Capture: Send {
-    fn is_device(&self) -> bool;
-    fn start(&mut self, now: Instant);
-    /// The next block, if it has been spoken by `now`.
-    fn read(&mut self, now: Instant, events: &mut Vec<Event>) -> Option<Block>;
-}
-
-/// A taker of blocks.
-pub(crate) trait Playback: Send {
-    fn is_device(&self) -> bool;
-    fn start(&mut self, now: Instant);
-    /// The moment of the next block, if it is wanted by `now`. It must then be written.
-    fn next_due(&mut self, now: Instant, events: &mut Vec<Event>) -> Option<Instant>;
-    fn write(&mut self, block: &Block) -> Result<(), Error>;
-    /// Is shown each of the microphone's blocks as it is sent: cleaned, and silent if muted.
-    fn note_sent(&mut self, _: &Block) {}
-    fn finish(&mut self) -> Result<(), Error>;
-}
-
-/// Counts blocks off against the system's clock.
-struct BlockClock {
-    /// The start of the next block.
-    next: Instant,
-}
-
-impl BlockClock {
-    fn new(start: Instant) -> Self {
-        Self { next: start }
-    }
-
-    /// The start of the next block, once it has begun.
-    fn begun(&mut self, now: Instant) -> Option<Instant> {
-        let start = self.next;
-        (start < now).then(|| {
-            self.next += BLOCK_DURATION;
-            start
-        })
-    }
-
-    /// Whether the next block lies wholly in the past, in which case it is counted off.
-    fn passed(&mut self, now: Instant) -> bool {
-        self.next + BLOCK_DURATION <= now && self.begun(now).is_some()
-    }
-}
-
-/// Takes a block from the front of `samples`, if there are enough.
-fn take_block(samples: &mut Vec<f32>) -> Option<Block> {
-    let block = *samples.first_chunk()?;
-    samples.drain(..BLOCK_SAMPLES);
-    Some(block)
 }

@@ -13,9 +13,9 @@ use crate::vector::{Aligned, WIDE, byte_pair_products, eight, store, wide};
 pub const ENTRIES: usize = 256;
 /// Entries that are priced together: two vectors of 16-bit sums.
 const GROUP: usize = 32;
-/// The largest rounded pull. Two of them, times bytes, must fit 16 bits.
-const MAX_PULL: f32 = 64.0;
-/// The largest product of a rounded pull and an entry, less what the rounding could add to it.
+/// The largest value of a rounded residual. Two of them, times bytes, must fit 16 bits.
+const MAX_QUERY: f32 = 64.0;
+/// The largest product of a rounded residual and an entry, less what the rounding could add to it.
 const MAX_PRODUCT: f32 = (i16::MAX as usize - 64 * SHAPE) as f32;
 
 /// The share of the shapes' energy that estimates may leave out. It costs half that share of what
@@ -130,13 +130,13 @@ impl Codebook {
         pitch_weights: &PitchWeights,
         costs: &mut Costs,
     ) {
-        let mut pull = [0.0; LATENT];
-        for (pull, value) in pull[..SHAPE].iter_mut().zip(residual) {
-            *pull = -value;
+        let mut query = [0.0; LATENT];
+        for (query, value) in query[..SHAPE].iter_mut().zip(residual) {
+            *query = -value;
         }
         *costs = self.half_norms;
         self.matrix
-            .accumulate(simd, &pull, &mut Terms::new(), &mut costs.0);
+            .accumulate(simd, &query, &mut Terms::new(), &mut costs.0);
         for (hop, pitches) in self.pitches.iter().enumerate() {
             for (cost, pitch) in costs.0.iter_mut().zip(&pitches.0) {
                 *cost += pitch_weights[hop] * pitch * (0.5 * pitch - residual[SHAPE + hop]);
@@ -170,15 +170,15 @@ impl Codebook {
         pitch_weights: &PitchWeights,
         costs: &mut [Costs; PATHS],
     ) {
-        let mut pulls = [Pull::ZERO; PATHS];
-        for (pull, residual) in pulls.iter_mut().zip(residuals) {
-            self.round_pull(simd, residual, pull);
+        let mut queries = [Query::ZERO; PATHS];
+        for (query, residual) in queries.iter_mut().zip(residuals) {
+            self.round_query(simd, residual, query);
             for hop in 0..HOPS_PER_FRAME {
-                pull.pitches[hop] = -pitch_weights[hop] * residual[SHAPE + hop];
+                query.pitches[hop] = -pitch_weights[hop] * residual[SHAPE + hop];
             }
         }
         for (start, group) in (0..).step_by(GROUP).zip(&self.groups) {
-            let products = multiply(simd, &group[..self.pairs], &pulls);
+            let products = multiply(simd, &group[..self.pairs], &queries);
             for part in 0..GROUP / 8 {
                 let at = start + 8 * part;
                 let mut own = eight(simd, &self.half_norms.0, at);
@@ -187,14 +187,14 @@ impl Codebook {
                     pitches[hop] = eight(simd, &self.pitches[hop].0, at);
                     own = (pitches[hop] * pitches[hop]).mul_add(0.5 * pitch_weights[hop], own);
                 }
-                for (path, pull) in pulls.iter().enumerate() {
+                for (path, query) in queries.iter().enumerate() {
                     // Under a high half, the low one is less than the rounding, and can stay.
                     let both: i32x8<S> = products[path][part / 2].bitcast();
                     let product: f32x8<S> =
                         if part % 2 == 0 { both << 16 } else { both }.to_float();
-                    let mut cost = product.mul_add(pull.high_unit, own + so_far[path]);
-                    for (pitch, pull) in pitches.into_iter().zip(pull.pitches) {
-                        cost = pitch.mul_add(pull, cost);
+                    let mut cost = product.mul_add(query.high_unit, own + so_far[path]);
+                    for (pitch, query) in pitches.into_iter().zip(query.pitches) {
+                        cost = pitch.mul_add(query, cost);
                     }
                     store(cost, &mut costs[path].0, at);
                 }
@@ -214,7 +214,7 @@ impl Codebook {
         let scaled = |at: usize| shape.get(at).map_or(0.0, |value| value * self.scales[at]);
         let peak = (0..SHAPE).map(|at| scaled(at).abs()).fold(0.0, f32::max);
         let length = shape.iter().map(|value| value * value).sum::<f32>().sqrt();
-        let unit = (peak / MAX_PULL).max(length * self.longest / MAX_PRODUCT) + 1e-20;
+        let unit = (peak / MAX_QUERY).max(length * self.longest / MAX_PRODUCT) + 1e-20;
         let rounded = from_fn(|at| match at {
             ..SHAPE => (scaled(at) / unit).round_ties_even() * unit / self.scales[at],
             _ => residual[at],
@@ -228,7 +228,7 @@ impl Codebook {
 
     /// Rounds the shape of `residual`, times the scales, as finely as 16-bit sums allow.
     #[inline(always)]
-    fn round_pull<S: Simd>(&self, simd: S, residual: &Latent, pull: &mut Pull) {
+    fn round_query<S: Simd>(&self, simd: S, residual: &Latent, query: &mut Query) {
         let zero = f32x16::splat(simd, 0.0);
         let (mut scaled, mut peak, mut squares) = ([zero; LATENT / WIDE], zero, zero);
         for (at, scaled) in (0..).step_by(WIDE).zip(&mut scaled) {
@@ -238,23 +238,23 @@ impl Codebook {
         }
         // No product exceeds that of the two lengths.
         let largest_product = squares.reduce_sum().sqrt() * self.longest;
-        let unit = (peak.reduce_max() / MAX_PULL).max(largest_product / MAX_PRODUCT) + 1e-20;
+        let unit = (peak.reduce_max() / MAX_QUERY).max(largest_product / MAX_PRODUCT) + 1e-20;
         let mut sums = i32x8::splat(simd, 0);
-        for (scaled, pairs) in scaled.into_iter().zip(pull.pairs.as_chunks_mut().0) {
+        for (scaled, pairs) in scaled.into_iter().zip(query.pairs.as_chunks_mut().0) {
             let (low, high) = (scaled * unit.recip()).round_ties_even().split();
             let (first, second) = low.deinterleave(high);
             let (first, second): (i32x8<S>, i32x8<S>) = (first.to_int(), second.to_int());
             let pair: u32x8<S> = ((first & 0xFF) | ((second & 0xFF) << 8)).bitcast();
             (*pairs, sums) = ((pair | (pair << 16)).to_array(), sums + first + second);
         }
-        pull.offset = (-128 * sums.reduce_sum()) as i16;
-        pull.high_unit = -unit / (1 << 16) as f32;
+        query.offset = (-128 * sums.reduce_sum()) as i16;
+        query.high_unit = -unit / (1 << 16) as f32;
     }
 }
 
-/// How a residual draws on the entries.
+/// A residual in the form that the integer kernel multiplies with the entries.
 #[derive(Clone, Copy)]
-struct Pull {
+struct Query {
     /// Two dimensions of the shape as signed bytes, in both halves of a word.
     pairs: [u32; LATENT / 2],
     /// Makes up for the 128 in the entries' bytes.
@@ -264,7 +264,7 @@ struct Pull {
     pitches: [f32; HOPS_PER_FRAME],
 }
 
-impl Pull {
+impl Query {
     const ZERO: Self = Self {
         pairs: [0; LATENT / 2],
         offset: 0,
@@ -273,25 +273,25 @@ impl Pull {
     };
 }
 
-/// The product of each pull with each entry of a group. The sums may wrap on their way.
+/// The product of each query with each entry of a group. The sums may wrap on their way.
 #[inline(always)]
 fn multiply<S: Simd, const PATHS: usize>(
     simd: S,
     group: &[Pairs],
-    pulls: &[Pull; PATHS],
+    queries: &[Query; PATHS],
 ) -> [[i16x16<S>; 2]; PATHS] {
     let mut sums = [[i16x16::splat(simd, 0); 2]; PATHS];
-    for (sums, pull) in sums.iter_mut().zip(pulls) {
-        *sums = [i16x16::splat(simd, pull.offset); 2];
+    for (sums, query) in sums.iter_mut().zip(queries) {
+        *sums = [i16x16::splat(simd, query.offset); 2];
     }
     for (pair, Pairs([low, high])) in group.iter().enumerate() {
         let low = u32x8::load_array_ref(simd, low).bitcast();
         let high = u32x8::load_array_ref(simd, high).bitcast();
-        for (sums, pull) in sums.iter_mut().zip(pulls) {
-            let pull = u32x8::splat(simd, pull.pairs[pair % (LATENT / 2)]).bitcast();
+        for (sums, query) in sums.iter_mut().zip(queries) {
+            let query = u32x8::splat(simd, query.pairs[pair % (LATENT / 2)]).bitcast();
             *sums = [
-                sums[0] + byte_pair_products(simd, low, pull),
-                sums[1] + byte_pair_products(simd, high, pull),
+                sums[0] + byte_pair_products(simd, low, query),
+                sums[1] + byte_pair_products(simd, high, query),
             ];
         }
     }

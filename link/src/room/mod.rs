@@ -147,6 +147,7 @@ impl<T, A: Address> Room<T, A> {
         let Some(member) = self.member(id) else {
             return Ok(0);
         };
+        let _span = tracing::debug_span!("downlink", caller = id).entered();
         member.mailbox.link.receive_message(&mut message, now);
         for packet in &mut message.packets {
             // A listener who gets these in datagrams must be told what the stream's would know.
@@ -165,6 +166,7 @@ impl<T, A: Address> Room<T, A> {
         now: Time,
     ) -> Option<Result<usize, Excess>> {
         let member = self.member(id)?;
+        let _span = tracing::debug_span!("downlink", caller = id).entered();
         let mut packets = member.mailbox.link.receive_datagram(bytes, from, now)?;
         packets.retain(|packet| packet.bitrate() >= member.caller.band.min_bitrate());
         Some(self.forward(id, packets, now))

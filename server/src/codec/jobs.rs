@@ -3,8 +3,8 @@
 use std::collections::VecDeque;
 use std::error::Error;
 
-use melwire_codec::{Band, Bitrate, Frame, StreamDecoder, StreamEncoder};
-use melwire_proto::internal::{codec_band, split_frames};
+use melwire_codec::{Band, Bitrate, DecoderKind, Frame, StreamDecoder, StreamEncoder};
+use melwire_proto::internal::{codec_model, split_frames};
 use melwire_proto::v1::{DecodeRequest, DecodeResponse, EncodeRequest, EncodeResponse, Packet};
 
 /// A second of speech, which is some milliseconds of work.
@@ -37,14 +37,14 @@ impl Job for Encoding {
     type Response = EncodeResponse;
 
     fn start(first: EncodeRequest) -> Result<Self, Fault> {
-        let band = codec_band(first.band, first.model)?;
+        let model = codec_model(first.band, first.model)?;
         let bitrate = match first.bitrate {
             0 => Bitrate::default(),
             bits_per_second => Bitrate::new(bits_per_second)?,
         };
         Ok(Self {
-            encoder: StreamEncoder::new(band, bitrate)?,
-            band,
+            encoder: StreamEncoder::for_model(model, bitrate)?,
+            band: model.band(),
             pcm: first.pcm.into(),
         })
     }
@@ -97,10 +97,10 @@ impl Job for Decoding {
     type Response = DecodeResponse;
 
     fn start(first: DecodeRequest) -> Result<Self, Fault> {
-        let band = codec_band(first.band, first.model)?;
+        let model = codec_model(first.band, first.model)?;
         let mut job = Self {
-            decoder: StreamDecoder::new(band),
-            band,
+            decoder: StreamDecoder::for_model(model, DecoderKind::default()),
+            band: model.band(),
             frames: VecDeque::new(),
         };
         job.accept(first)?;

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use rtrb::Consumer;
 
 use super::supervisor::Supervisor;
-use crate::sound::{BlockClock, Capture, take_block};
+use crate::sound::blocks::{BlockClock, Capture, take_block};
 use crate::{BLOCK_SAMPLES, Block, Event};
 
 /// No live microphone gives exact zeros for five seconds.

@@ -5,7 +5,7 @@
 
 use std::time::{Duration, Instant};
 
-use crate::sound::BlockClock;
+use crate::sound::blocks::BlockClock;
 
 /// How often the reserve is looked at.
 const TRIM_EVERY: Duration = Duration::from_millis(250);

@@ -7,7 +7,7 @@ use rtrb::Producer;
 
 use super::pacer::Pacer;
 use super::supervisor::Supervisor;
-use crate::sound::Playback;
+use crate::sound::blocks::Playback;
 use crate::{Block, Error, Event};
 
 pub(in crate::sound) fn loudspeaker(wanted: Option<&str>) -> Result<Box<dyn Playback>, String> {

@@ -51,7 +51,7 @@ pub(super) enum Incident {
 }
 
 /// The device's end of a stream.
-pub(super) enum Endpoint {
+pub(super) enum DeviceEnd {
     Capture(Inlet),
     Playback(Outlet),
 }
@@ -60,11 +60,11 @@ pub(super) enum Endpoint {
 pub(super) trait Ring: Sized + Send + 'static {
     const DIRECTION: Direction;
 
-    fn create(format: Format, counters: Arc<Counters>) -> (Self, Endpoint);
+    fn create(format: Format, counters: Arc<Counters>) -> (Self, DeviceEnd);
 }
 
 impl<R: Ring> Port<R> {
-    pub fn new(format: Format) -> Result<(Self, Endpoint, Sender<Incident>), String> {
+    pub fn new(format: Format) -> Result<(Self, DeviceEnd, Sender<Incident>), String> {
         let Format {
             rate_hz, channels, ..
         } = format;
@@ -114,7 +114,7 @@ pub(super) struct Inlet {
 impl Ring for Consumer<f32> {
     const DIRECTION: Direction = Direction::Input;
 
-    fn create(format: Format, counters: Arc<Counters>) -> (Self, Endpoint) {
+    fn create(format: Format, counters: Arc<Counters>) -> (Self, DeviceEnd) {
         let (ring, consumer) = RingBuffer::new(format.rate_hz as usize);
         let inlet = Inlet {
             ring,
@@ -124,7 +124,7 @@ impl Ring for Consumer<f32> {
             mono: Vec::new(),
             counters,
         };
-        (consumer, Endpoint::Capture(inlet))
+        (consumer, DeviceEnd::Capture(inlet))
     }
 }
 
@@ -162,14 +162,14 @@ pub(super) struct Outlet {
 impl Ring for Producer<f32> {
     const DIRECTION: Direction = Direction::Output;
 
-    fn create(format: Format, counters: Arc<Counters>) -> (Self, Endpoint) {
+    fn create(format: Format, counters: Arc<Counters>) -> (Self, DeviceEnd) {
         let (producer, ring) = RingBuffer::new(format.rate_hz as usize);
         let outlet = Outlet {
             ring,
             mono: Vec::new(),
             counters,
         };
-        (producer, Endpoint::Playback(outlet))
+        (producer, DeviceEnd::Playback(outlet))
     }
 }
 
@@ -204,7 +204,7 @@ mod tests {
             channel: None,
         };
         let (mut port, endpoint, _) = Port::<Consumer<f32>>::new(format).unwrap();
-        let Endpoint::Capture(mut inlet) = endpoint else {
+        let DeviceEnd::Capture(mut inlet) = endpoint else {
             panic!("a consumer's endpoint captures");
         };
         inlet.push([f32::NAN, f32::INFINITY].into_iter());

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::time::Instant;
 
 use super::{Recording, Spooler};
-use crate::sound::Playback;
+use crate::sound::blocks::Playback;
 use crate::{BLOCK_SAMPLES, Block, Error, Event};
 
 const SILENCE: Block = [0.0; BLOCK_SAMPLES];

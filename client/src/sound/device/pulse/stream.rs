@@ -13,7 +13,7 @@ use pulseaudio::protocol::{
 use super::connection::{Connection, Message};
 use super::error::explain;
 use super::node::Node;
-use crate::sound::device::port::{Endpoint, Format, Incident, Port, Ring};
+use crate::sound::device::port::{DeviceEnd, Format, Incident, Port, Ring};
 use crate::sound::device::request::{Request, Stream};
 use crate::sound::device::select::Selector;
 
@@ -56,7 +56,7 @@ pub(super) fn open<R: Ring>(
 /// Moves sound between the server and the ring.
 struct Pump {
     connection: Connection,
-    endpoint: Endpoint,
+    endpoint: DeviceEnd,
     notifier: Sender<Incident>,
     selector: Selector,
     format: Format,
@@ -89,7 +89,7 @@ impl Pump {
         };
         let mut props = Props::new();
         props.set(Prop::MediaName, c"Call");
-        if let Endpoint::Capture(_) = self.endpoint {
+        if let DeviceEnd::Capture(_) = self.endpoint {
             let command = Command::CreateRecordStream(RecordStreamParams {
                 sample_spec,
                 // With the device's own map, each channel comes as it is.
@@ -139,7 +139,7 @@ impl Pump {
         loop {
             let command = match (self.connection.receive()?, &mut self.endpoint) {
                 (Message::Command(command), _) => command,
-                (Message::Sound(bytes), Endpoint::Capture(inlet)) => {
+                (Message::Sound(bytes), DeviceEnd::Capture(inlet)) => {
                     self.partial.extend_from_slice(bytes);
                     let whole = self.partial.len() / frame_bytes * frame_bytes;
                     let (samples, _) = self.partial[..whole].as_chunks();
@@ -152,7 +152,7 @@ impl Pump {
             let goes_on = match *command {
                 Command::Request(request) => {
                     let count = self.samples_in(request.length);
-                    if let Endpoint::Playback(outlet) = &mut self.endpoint {
+                    if let DeviceEnd::Playback(outlet) = &mut self.endpoint {
                         let samples = outlet.pull(count);
                         self.connection.send_sound(request.channel, samples)?;
                     }

@@ -8,7 +8,7 @@ use cpal::{
     SupportedStreamConfig, U24,
 };
 
-use crate::sound::device::port::{Endpoint, Format, Incident, Port, Ring};
+use crate::sound::device::port::{DeviceEnd, Format, Incident, Port, Ring};
 use crate::sound::device::request::{Request, Stream};
 use crate::sound::device::timeout::TIMEOUT;
 
@@ -65,7 +65,7 @@ pub(super) fn open<R: Ring>(
 fn build<T: Pcm>(
     device: &cpal::Device,
     config: StreamConfig,
-    endpoint: Endpoint,
+    endpoint: DeviceEnd,
     notifier: Sender<Incident>,
 ) -> Result<cpal::Stream, cpal::Error> {
     // Xruns and other errors come by the hundred and pass. If one does not, the callbacks stop.
@@ -79,11 +79,11 @@ fn build<T: Pcm>(
         let _ = notifier.send(incident);
     };
     match endpoint {
-        Endpoint::Capture(mut inlet) => {
+        DeviceEnd::Capture(mut inlet) => {
             let on_data = move |data: &[T], _: &_| inlet.push(data.iter().map(|x| x.to_f32()));
             device.build_input_stream(config, on_data, on_error, Some(TIMEOUT))
         }
-        Endpoint::Playback(mut outlet) => {
+        DeviceEnd::Playback(mut outlet) => {
             let channels = usize::from(config.channels);
             let on_data = move |data: &mut [T], _: &_| {
                 let mono = outlet.pull(data.len() / channels);
