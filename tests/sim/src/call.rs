@@ -162,11 +162,12 @@ impl Caller {
             Step::Conceal => (None, FRAME_MS),
             Step::Pause => return STEP_MS,
         };
-        let frame = self
+        let latest = self
             .buffer
             .last_taken()
-            .map(|number| number as usize)
-            .zip(frame);
+            .unwrap_or(0)
+            .min((at_ms / FRAME_MS) as i64) as usize;
+        let frame = frame.and_then(|frame| Some((script.number_of(&frame, latest)?, frame)));
         if let Some((number, _)) = frame {
             self.is_quiet = !script.is_loud[number];
         }

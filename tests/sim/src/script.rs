@@ -41,7 +41,9 @@ impl Script {
     }
 
     fn of_words(is_loud: Vec<bool>) -> Self {
-        let frame = Frame::new(&[0; 16]).expect("the length is a bitrate's");
+        let frame = |number: usize| {
+            Frame::new(&(number as u128).to_le_bytes()).expect("the length is a bitrate's")
+        };
         let (mut hangover, mut unsent) = (0_usize, 0);
         let packets = is_loud.iter().enumerate().map(|(number, is_loud)| {
             let was_speaking = hangover > 0;
@@ -58,14 +60,28 @@ impl Script {
                 (false, false) => return None,
             };
             let count = std::mem::take(&mut unsent).min(PRE_ROLL_FRAMES + 1);
-            Some(Packet::new(
-                (number + 1 - count) as u32,
-                vec![frame; count],
-                kind,
-            ))
+            let numbers = number + 1 - count..number + 1;
+            Some(Packet::new(numbers.start as u32, numbers.map(frame), kind))
         });
         let packets = packets.collect();
         Self { packets, is_loud }
+    }
+
+    /// The number of the latest frame up to `latest` that starts as this one does. A jitter buffer's
+    /// own numbers run ahead once it has taken very late speech for new.
+    pub fn number_of(&self, frame: &Frame, latest: usize) -> Option<usize> {
+        // A frame may be the pre-roll of a later packet.
+        let end = self.packets.len().min(latest + 1 + PRE_ROLL_FRAMES);
+        let packets = self.packets[..end].iter().rev().flatten();
+        let mut numbered = packets.flat_map(|packet| {
+            (packet.sequence as usize..packet.end() as usize)
+                .zip(packet.frames())
+                .rev()
+        });
+        let found = numbered.find(|(number, own)| {
+            *number <= latest && own.as_bytes().starts_with(frame.as_bytes())
+        });
+        Some(found?.0)
     }
 
     /// A recording at the call's sample rate, coded in the narrow band.
