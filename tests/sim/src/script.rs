@@ -10,6 +10,8 @@ pub const FRAME_MS: u64 = Frame::DURATION.as_millis() as u64;
 const PRE_ROLL_FRAMES: usize = 2;
 const HANGOVER_FRAMES: usize = 8;
 const NOISE_UPDATE_FRAMES: usize = 97;
+/// So many talkers sit in noise, which leaves no quiet frames between their words.
+const NOISY_SHARE: f64 = 0.15;
 
 /// Both lists are by frame number.
 #[derive(Clone, Default)]
@@ -37,7 +39,18 @@ impl Script {
                 side ^= usize::from(takes_turns);
             }
         }
-        is_loud.map(Self::of_words)
+        is_loud.map(|is_loud| {
+            let mut script = Self::of_words(is_loud);
+            if random.f64() < NOISY_SHARE {
+                let is_speech = |packet: &Packet| !packet.kind.is_background();
+                script.is_loud = script
+                    .packets
+                    .iter()
+                    .map(|p| p.as_ref().is_some_and(is_speech))
+                    .collect();
+            }
+            script
+        })
     }
 
     fn of_words(is_loud: Vec<bool>) -> Self {
