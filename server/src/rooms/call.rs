@@ -27,8 +27,9 @@ use crate::wakeup::poll_when_woken;
 /// Several times the largest message that a caller has reason to send.
 pub(crate) const CALL_MESSAGE_BYTES: usize = 4096;
 
-/// Shorter than the silence after which a connection is pinged.
-const EXCUSE: Duration = Duration::from_secs(4);
+/// How far ahead a paced caller's connection is exempted from pings at each check. Shorter than the
+/// silence after which a connection is pinged.
+const PING_EXEMPTION: Duration = Duration::from_secs(4);
 
 pub(super) struct Call {
     context: Arc<Context>,
@@ -42,7 +43,7 @@ pub(super) struct Call {
 }
 
 /// A caller who has been given a place.
-struct Entry {
+struct SeatedCaller {
     membership: Membership<Downlink>,
     band: Band,
     /// What came with `join`.
@@ -72,13 +73,13 @@ impl Call {
     /// Runs the call, and ends `responses` with its outcome.
     pub async fn run(mut self, agreement: Agreement, responses: SendStream<Bytes>) {
         let (context, span) = (self.context.clone(), self.span.clone());
-        let entry = context.until_stopped(self.enter(&agreement));
-        let mut entry = match Box::pin(entry.instrument(span.clone())).await {
-            Ok(Some(entry)) => entry,
+        let seated = context.until_stopped(self.enter(&agreement));
+        let mut seated = match Box::pin(seated.instrument(span.clone())).await {
+            Ok(Some(seated)) => seated,
             Ok(None) => return downlink::finish(responses, &Status::ok("")),
             Err(refusal) => return downlink::finish(responses, &refusal),
         };
-        let seat = entry.membership.seat.clone();
+        let seat = seated.membership.seat.clone();
         if let Some(grant) = &agreement.grant {
             grant.connect(seat.clone());
         }
@@ -90,18 +91,18 @@ impl Call {
         let watch = context.until_stopped(async {
             let replaced = |_| Status::aborted("the caller joined again on another stream");
             tokio::select! {
-                ended = entry.ended => Err(ended.unwrap_or_else(replaced)),
+                ended = seated.ended => Err(ended.unwrap_or_else(replaced)),
                 after = silence(&seat, &peer, context.limits.idle) => Err(context.idle(after)),
             }
         });
         let outcome = tokio::select! {
             biased;
             outcome = poll_when_woken(watch.instrument(span.clone())) => outcome,
-            relayed = self.relay(&seat, entry.band, entry.first) => {
+            relayed = self.relay(&seat, seated.band, seated.first) => {
                 relayed.map_err(|refusal| span.in_scope(|| refusal.into_status(&context)))
             }
         };
-        let mailbox = span.in_scope(|| entry.membership.leave());
+        let mailbox = span.in_scope(|| seated.membership.leave());
         // Nobody waits for it if the caller has gone.
         let _ = farewell.send(Farewell {
             last: mailbox.and_then(|mailbox| mailbox.close(Instant::now())),
@@ -110,7 +111,7 @@ impl Call {
     }
 
     /// Gives a place in the room; or nothing, to one who hangs up before asking.
-    async fn enter(&mut self, agreement: &Agreement) -> Result<Option<Entry>, Status> {
+    async fn enter(&mut self, agreement: &Agreement) -> Result<Option<SeatedCaller>, Status> {
         let context = &*self.context;
         let refuse = |refusal: Refusal| refusal.into_status(context);
         let first = context.in_time(self.requests.next::<CallRequest>()).await?;
@@ -124,7 +125,7 @@ impl Call {
         let (band, (end, ended)) = (applicant.band, oneshot::channel());
         let downlink = Downlink::new(self.context.clone(), agreement.udp.clone(), end);
         let membership = self.directory.join(&join.room, applicant, downlink);
-        Ok(Some(Entry {
+        Ok(Some(SeatedCaller {
             membership: membership.map_err(Refusal::NoPlace).map_err(refuse)?,
             band,
             first,
@@ -181,7 +182,7 @@ async fn silence(seat: &Seat<Downlink>, peer: &Peer, idle: Duration) -> Duration
             return limit;
         }
         if is_paced {
-            until = until.min(now + EXCUSE);
+            until = until.min(now + PING_EXEMPTION);
             peer.last_heard.note(until);
         }
         tokio::time::sleep_until(until.into()).await;

@@ -24,11 +24,12 @@ pub(super) struct Demux {
 #[derive(Default)]
 struct Table {
     /// Empty until the caller has a seat.
-    by_id: HashMap<u16, Option<Entry>>,
+    by_id: HashMap<u16, Option<Recipient>>,
     by_address: HashMap<SocketAddr, u16>,
 }
 
-struct Entry {
+/// The caller whom the datagrams with one id belong to.
+struct Recipient {
     seat: Seat<Downlink>,
     address: Option<SocketAddr>,
 }
@@ -113,7 +114,7 @@ impl Grant {
     /// From now on, datagrams under these keys reach this seat.
     pub fn connect(&self, seat: Seat<Downlink>) {
         let (entry, mut table) = (
-            Entry {
+            Recipient {
                 seat,
                 address: None,
             },
