@@ -1,8 +1,7 @@
 //! gRPC messages straight on an HTTP/2 stream: a zero byte, the length in four, and the protobuf.
 //!
-//! A relayed message costs what it misses in the cache, since thousands of other connections have
-//! had their turn since the last. So the relay and the load generator do without the buffers and
-//! boxes that tonic and hyper keep for each stream.
+//! The client and the load generator frame a call's messages with this, which spares them the
+//! buffers that tonic and hyper keep for each stream. The server leaves the framing to tonic.
 
 use std::future::poll_fn;
 

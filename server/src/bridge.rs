@@ -1,4 +1,4 @@
-//! Serves an HTTP/2 stream with tonic, as every method is served but `Rooms/Call`.
+//! Serves an HTTP/2 stream with tonic.
 
 use std::future::poll_fn;
 

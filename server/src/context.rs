@@ -1,12 +1,13 @@
 //! What every service shares: the limits, the metrics and the way to refuse.
 
+use std::error::Error;
 use std::time::{Duration, Instant};
 
 use melwire_link::TokenBucket;
 use melwire_proto::internal::metadata::mark_ended;
 use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
-use tonic::Status;
+use tonic::{Code, Status};
 
 use crate::limits::Limits;
 use crate::metrics::Metrics;
@@ -57,11 +58,16 @@ impl Context {
         self.refuse("malformed", Status::invalid_argument(cause.to_string()))
     }
 
-    pub fn too_large(&self, cause: impl ToString) -> Status {
-        self.refuse(
-            "message_size",
-            Status::resource_exhausted(cause.to_string()),
-        )
+    /// Turns tonic's failure to read a request into the status that docs/grpc.md gives for it.
+    pub fn unreadable(&self, status: Status) -> Status {
+        match status.code() {
+            Code::OutOfRange => {
+                self.refuse("message_size", Status::resource_exhausted(status.message()))
+            }
+            // A status with a source is about the connection, and not about the message.
+            Code::Internal if status.source().is_none() => self.malformed(status.message()),
+            _ => status,
+        }
     }
 
     pub fn idle(&self, after: Duration) -> Status {

@@ -1,4 +1,9 @@
 //! HTTP/2 on one connection: handing out its streams, and knowing when to end it.
+//!
+//! tonic serves every stream, but the connection runs on h2 and not on hyper, for two reasons.
+//! hyper reopens the flow-control window for each DATA frame that is taken from it, so it cannot
+//! keep a window's worth of small frames as [`crate::inbox`] does. And hyper pings every silent
+//! connection, where a caller who sends timing must be exempt.
 
 use std::future::poll_fn;
 use std::io;
@@ -6,11 +11,9 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
-use h2::server::Connection;
 use h2::{Ping, PingPong};
 use http::header::{ALLOW, CONTENT_TYPE};
 use http::{Method, Request, Response, StatusCode};
-use melwire_proto::internal::wire::CALL_PATH;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::time::timeout;
 use tonic::service::Routes;
@@ -19,8 +22,6 @@ use crate::admission::Peer;
 use crate::bridge;
 use crate::context::Context;
 use crate::inbox::{Inboxes, Yielding};
-use crate::rooms::Rooms;
-use crate::wakeup::poll_when_woken;
 
 /// A connection is pinged after this much silence, which `melwire call` never leaves.
 const PING_AFTER: Duration = Duration::from_secs(5);
@@ -38,8 +39,6 @@ const CONNECTION_WINDOW_BYTES: u32 = 1 << 20;
 /// What a connection's streams are handed to.
 pub(crate) struct Services {
     pub context: Arc<Context>,
-    pub rooms: Rooms,
-    /// All but the rooms.
     pub routes: Routes,
 }
 
@@ -65,12 +64,12 @@ impl Services {
             _ = Box::pin(unwanted()) => return Ok(()),
         };
         let pings = connection.ping_pong().expect("it is taken once");
-        let watch = poll_when_woken(async {
+        let watch = async {
             tokio::select! {
                 _ = unwanted() => Ok(()),
                 cause = keepalive(&peer, pings) => Err(cause),
             }
-        });
+        };
         let mut inboxes = Inboxes::default();
         tokio::select! {
             biased;
@@ -88,7 +87,7 @@ impl Services {
     /// Starts on each new stream. Waiting for one is also what moves the bytes of the others.
     async fn hand_out(
         &self,
-        connection: &mut Connection<impl AsyncRead + AsyncWrite + Unpin, Bytes>,
+        connection: &mut h2::server::Connection<impl AsyncRead + AsyncWrite + Unpin, Bytes>,
         inboxes: &mut Inboxes,
         peer: &Arc<Peer>,
     ) -> Result<(), h2::Error> {
@@ -108,8 +107,6 @@ impl Services {
             if let Some(refusal) = refuse_unless_grpc(&request) {
                 // It fails only if the client has given up.
                 let _ = respond.send_response(refusal, true);
-            } else if request.uri().path() == CALL_PATH {
-                self.rooms.start_call(request, respond);
             } else {
                 let request = request.map(|stream| inboxes.add(stream));
                 tokio::spawn(bridge::serve(self.routes.clone(), request, respond));

@@ -31,7 +31,6 @@ mod scrape;
 mod secrets;
 mod server;
 mod udp;
-mod wakeup;
 
 pub use error::Error;
 pub use limits::Limits;

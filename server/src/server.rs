@@ -6,7 +6,7 @@ use std::pin::pin;
 use std::sync::Arc;
 
 use melwire_proto::Token;
-use melwire_proto::v1::{self, codec_server::CodecServer};
+use melwire_proto::v1::{self, codec_server::CodecServer, rooms_server::RoomsServer};
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 use tonic::service::Routes;
@@ -122,8 +122,7 @@ impl Server {
         background.spawn(rooms.relay_datagrams());
         let services = Services {
             context: context.clone(),
-            rooms,
-            routes: routes(gate),
+            routes: routes(gate, rooms),
         };
         let connections = Arc::new(Connections::new(services, tls));
 
@@ -149,8 +148,10 @@ impl Server {
     }
 }
 
-fn routes(gate: Gate) -> Routes {
+fn routes(gate: Gate, rooms: Rooms) -> Routes {
     let message_bytes = gate.context.limits.message_bytes;
+    let call_bytes = message_bytes.min(CALL_MESSAGE_BYTES);
+    let rooms = RoomsServer::new(rooms).max_decoding_message_size(call_bytes);
     let health = HealthService::server(gate.context.clone());
     let codec = CodecServer::new(CodecService::new(gate)).max_decoding_message_size(message_bytes);
 
@@ -163,7 +164,8 @@ fn routes(gate: Gate) -> Routes {
     // Many tools still ask only for the older version of reflection.
     let older = reflection().build_v1alpha().expect(BUILT_IN);
     let newer = reflection().build_v1().expect(BUILT_IN);
-    Routes::new(codec)
+    Routes::new(rooms)
+        .add_service(codec)
         .add_service(health.max_decoding_message_size(CALL_MESSAGE_BYTES))
         .add_service(older.max_decoding_message_size(CALL_MESSAGE_BYTES))
         .add_service(newer.max_decoding_message_size(CALL_MESSAGE_BYTES))

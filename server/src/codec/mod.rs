@@ -2,14 +2,13 @@
 
 mod jobs;
 
-use std::error::Error;
 use std::sync::Arc;
 
 use melwire_proto::v1::codec_server::Codec;
 use melwire_proto::v1::{DecodeRequest, DecodeResponse, EncodeRequest, EncodeResponse};
 use tokio::sync::{Semaphore, mpsc};
 use tokio_stream::wrappers::ReceiverStream;
-use tonic::{Code, Request, Response, Status, Streaming};
+use tonic::{Request, Response, Status, Streaming};
 use tracing::Instrument;
 
 use self::jobs::{Decoding, Encoding, Job};
@@ -128,16 +127,11 @@ impl CodecService {
         self.send(last, responses).await
     }
 
-    /// The next request, with fitting statuses for tonic's own complaints.
+    /// The next request, if it comes within the idle limit.
     async fn next<T>(&self, requests: &mut Streaming<T>) -> Result<Option<T>, Status> {
         let context = &self.gate.context;
         let next = context.in_time(requests.message()).await?;
-        next.map_err(|status| match status.code() {
-            Code::OutOfRange => context.too_large(status.message()),
-            // One with a source is about the connection, and not about the message.
-            Code::Internal if status.source().is_none() => context.malformed(status.message()),
-            _ => status,
-        })
+        next.map_err(|status| context.unreadable(status))
     }
 
     async fn work<T: Send + 'static>(

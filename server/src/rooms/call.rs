@@ -3,26 +3,22 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use bytes::Bytes;
-use h2::{RecvStream, SendStream};
 use melwire_codec::Band;
 use melwire_link::room::Applicant;
-use melwire_proto::internal::wire::Reader;
 use melwire_proto::internal::{check_name, check_room, read_request};
 use melwire_proto::v1::{self, CallRequest, Join};
 use melwire_proto::{Malformed, ROOM_HEADER};
 use tokio::sync::oneshot;
-use tonic::Status;
 use tonic::metadata::{AsciiMetadataValue, MetadataMap};
+use tonic::{Status, Streaming};
 use tracing::{Instrument, Span};
 
 use super::directory::{Directory, Membership, Seat};
-use super::downlink::{self, Downlink, Farewell};
+use super::downlink::{Downlink, Responder};
 use super::refusal::Refusal;
 use super::terms::Agreement;
 use crate::admission::{Admitted, Peer};
 use crate::context::Context;
-use crate::wakeup::poll_when_woken;
 
 /// Several times the largest message that a caller has reason to send.
 pub(crate) const CALL_MESSAGE_BYTES: usize = 4096;
@@ -34,11 +30,10 @@ const PING_EXEMPTION: Duration = Duration::from_secs(4);
 pub(super) struct Call {
     context: Arc<Context>,
     directory: Arc<Directory<Downlink>>,
-    requests: Reader,
+    requests: Streaming<CallRequest>,
     /// The room that the metadata names.
     header: Option<AsciiMetadataValue>,
     admitted: Admitted,
-    /// Entered only to log, since entering it for each message would slow the relay.
     span: Span,
 }
 
@@ -57,36 +52,33 @@ impl Call {
         directory: Arc<Directory<Downlink>>,
         admitted: Admitted,
         metadata: &MetadataMap,
-        requests: RecvStream,
+        requests: Streaming<CallRequest>,
     ) -> Self {
-        let limit = context.limits.message_bytes.min(CALL_MESSAGE_BYTES);
         Self {
             context,
             directory,
-            requests: Reader::new(requests, limit),
+            requests,
             header: metadata.get(ROOM_HEADER).cloned(),
             span: tracing::warn_span!("call", peer = %admitted.0.address),
             admitted,
         }
     }
 
-    /// Runs the call, and ends `responses` with its outcome.
-    pub async fn run(mut self, agreement: Agreement, responses: SendStream<Bytes>) {
+    /// Runs the call, and ends its responses with its outcome.
+    pub async fn run(mut self, agreement: Agreement, responder: Responder) {
         let (context, span) = (self.context.clone(), self.span.clone());
         let seated = context.until_stopped(self.enter(&agreement));
         let mut seated = match Box::pin(seated.instrument(span.clone())).await {
             Ok(Some(seated)) => seated,
-            Ok(None) => return downlink::finish(responses, &Status::ok("")),
-            Err(refusal) => return downlink::finish(responses, &refusal),
+            Ok(None) => return responder.finish(None, Ok(())),
+            Err(refusal) => return responder.finish(None, Err(refusal)),
         };
         let seat = seated.membership.seat.clone();
         if let Some(grant) = &agreement.grant {
             grant.connect(seat.clone());
         }
         let peer = self.admitted.0.clone();
-        let (farewell, last_words) = oneshot::channel();
-        let delivery = downlink::deliver(context.clone(), seat.clone(), responses, last_words);
-        tokio::spawn(delivery);
+        responder.deliver_from(seat.clone());
 
         let watch = context.until_stopped(async {
             let replaced = |_| Status::aborted("the caller joined again on another stream");
@@ -97,25 +89,22 @@ impl Call {
         });
         let outcome = tokio::select! {
             biased;
-            outcome = poll_when_woken(watch.instrument(span.clone())) => outcome,
+            outcome = watch.instrument(span.clone()) => outcome,
             relayed = self.relay(&seat, seated.band, seated.first) => {
                 relayed.map_err(|refusal| span.in_scope(|| refusal.into_status(&context)))
             }
         };
         let mailbox = span.in_scope(|| seated.membership.leave());
-        // Nobody waits for it if the caller has gone.
-        let _ = farewell.send(Farewell {
-            last: mailbox.and_then(|mailbox| mailbox.close(Instant::now())),
-            outcome: outcome.err().unwrap_or(Status::ok("")),
-        });
+        let last = mailbox.and_then(|mailbox| mailbox.close(Instant::now()));
+        responder.finish(last, outcome);
     }
 
     /// Gives a place in the room; or nothing, to one who hangs up before asking.
     async fn enter(&mut self, agreement: &Agreement) -> Result<Option<SeatedCaller>, Status> {
         let context = &*self.context;
         let refuse = |refusal: Refusal| refusal.into_status(context);
-        let first = context.in_time(self.requests.next::<CallRequest>()).await?;
-        let Some(mut first) = first.map_err(Refusal::Wire).map_err(refuse)? else {
+        let first = context.in_time(self.requests.message()).await?;
+        let Some(mut first) = first.map_err(Refusal::Unreadable).map_err(refuse)? else {
             return Ok(None);
         };
         let join = first.join.take();
@@ -154,7 +143,7 @@ impl Call {
             Ok(())
         };
         relay(first)?;
-        while let Some(request) = self.requests.next().await.map_err(Refusal::Wire)? {
+        while let Some(request) = self.requests.message().await.map_err(Refusal::Unreadable)? {
             relay(request)?;
         }
         Ok(())

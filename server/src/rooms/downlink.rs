@@ -1,20 +1,18 @@
 //! Carries a member's mail to them.
 
-use std::future::poll_fn;
 use std::net::IpAddr;
-use std::pin::{Pin, pin};
+use std::pin::Pin;
 use std::sync::Arc;
-use std::task::{self, Poll, Waker};
+use std::task::{self, Poll, Waker, ready};
 use std::time::Instant;
 
-use bytes::Bytes;
-use h2::SendStream;
-use http::HeaderMap;
 use melwire_link::Link;
 use melwire_link::room::{Delivery, Member};
-use melwire_proto::internal::{response, wire};
-use tokio::sync::oneshot;
+use melwire_proto::internal::response;
+use melwire_proto::v1::CallResponse;
+use tokio::sync::{mpsc, oneshot};
 use tokio::time::Sleep;
+use tokio_stream::Stream;
 use tonic::Status;
 
 use super::directory::{Seat, Transport};
@@ -26,7 +24,7 @@ use crate::udp::UdpPort;
 /// What a room keeps of a member's transport.
 pub(super) struct Downlink {
     context: Arc<Context>,
-    /// Set while the task that delivers waits, with the time at which it will wake by itself.
+    /// Set while [`Responses`] waits for mail, with the time at which its own timer will wake it.
     waiting: Option<(Waker, Option<Instant>)>,
     /// Ends the call. Dropped unused, it tells that a rejoin has replaced the member.
     end: Option<oneshot::Sender<Status>>,
@@ -35,12 +33,6 @@ pub(super) struct Downlink {
     pub local_address: Option<IpAddr>,
     _counted: Counted,
     counted_on_datagrams: Option<Counted>,
-}
-
-/// How a call's responses end.
-pub(super) struct Farewell {
-    pub last: Option<Delivery>,
-    pub outcome: Status,
 }
 
 impl Downlink {
@@ -60,10 +52,11 @@ impl Downlink {
         }
     }
 
-    /// Ends the call for a fault of the caller's.
+    /// Ends the call for a fault of the caller's. The first refusal stands.
     pub fn refuse(&mut self, refusal: Refusal) {
-        if self.end.is_some() {
-            self.end(refusal.into_status(&self.context));
+        if let Some(end) = self.end.take() {
+            // Sending fails only if the call has already ended.
+            let _ = end.send(refusal.into_status(&self.context));
         }
     }
 
@@ -86,14 +79,6 @@ impl Downlink {
             self.counted_on_datagrams = link.uses_datagrams().then(count);
         }
     }
-
-    /// Ends the call. The first outcome stands.
-    pub fn end(&mut self, outcome: Status) {
-        if let Some(end) = self.end.take() {
-            // A call that has ended by itself needs no telling.
-            let _ = end.send(outcome);
-        }
-    }
 }
 
 impl Transport for Downlink {
@@ -114,50 +99,78 @@ impl Transport for Downlink {
     }
 }
 
-/// Sends what is due, for as long as the caller takes it, and then the farewell.
-pub(super) async fn deliver(
-    context: Arc<Context>,
-    seat: Seat<Downlink>,
-    mut stream: SendStream<Bytes>,
-    mut farewell: oneshot::Receiver<Farewell>,
-) {
-    let mut send = async |delivery: Delivery| {
-        let frames = delivery.message.frame_count();
-        context.metrics.frames_sent.inc_by(frames as u64);
-        wire::send(&mut stream, wire::encode(&response(delivery))).await
+/// A call's stream of responses, and the handle by which the call's task starts and ends it.
+pub(super) fn responses(context: Arc<Context>) -> (Responder, Responses) {
+    let (sender, events) = mpsc::unbounded_channel();
+    let responses = Responses {
+        context,
+        events,
+        seat: None,
+        alarm: Box::pin(tokio::time::sleep_until(tokio::time::Instant::now())),
     };
-    let mut alarm = pin!(tokio::time::sleep_until(tokio::time::Instant::now()));
-    let farewell = loop {
-        let next = poll_fn(|cx| {
-            let next = seat.with(|member| poll_mail(member, alarm.as_mut(), cx));
-            next.unwrap_or(Poll::Pending)
-        });
-        let delivery = tokio::select! {
-            biased;
-            delivery = next => delivery,
-            farewell = &mut farewell => break farewell,
-        };
-        if let Err(cause) = send(delivery).await {
-            seat.with(|member| member.transport.end(Status::cancelled(cause.to_string())));
-            return;
-        }
-    };
-    let Ok(Farewell { last, outcome }) = farewell else {
-        return;
-    };
-    if let Some(last) = last {
-        // If that fails, so will the trailers.
-        let _ = send(last).await;
-    }
-    finish(stream, &outcome);
+    (Responder(sender), responses)
 }
 
-/// Ends the responses with a status.
-pub(super) fn finish(mut stream: SendStream<Bytes>, outcome: &Status) {
-    let mut trailers = HeaderMap::new();
-    // Either can fail only for a caller who has gone, or for metadata, of which there is none.
-    let _ = outcome.add_header(&mut trailers);
-    let _ = stream.send_trailers(trailers);
+/// What a call's task tells its [`Responses`]: each at most once, and in this order.
+enum CallEvent {
+    Seated(Seat<Downlink>),
+    LastDelivery(Delivery),
+    Failed(Status),
+}
+
+/// Starts and ends a call's [`Responses`]. Its sends fail only if the caller has gone.
+pub(super) struct Responder(mpsc::UnboundedSender<CallEvent>);
+
+impl Responder {
+    /// From now on, the responses carry the mail of the member in `seat`.
+    pub fn deliver_from(&self, seat: Seat<Downlink>) {
+        let _ = self.0.send(CallEvent::Seated(seat));
+    }
+
+    /// Ends the responses with `last`, and then the status of `outcome`.
+    pub fn finish(self, last: Option<Delivery>, outcome: Result<(), Status>) {
+        if let Some(last) = last {
+            let _ = self.0.send(CallEvent::LastDelivery(last));
+        }
+        if let Err(status) = outcome {
+            let _ = self.0.send(CallEvent::Failed(status));
+        }
+    }
+}
+
+/// A call's responses. Mail stays in the mailbox until the stream is polled, so that speech for a
+/// slow listener can still be dropped there.
+pub(crate) struct Responses {
+    context: Arc<Context>,
+    events: mpsc::UnboundedReceiver<CallEvent>,
+    /// Absent until the caller has joined.
+    seat: Option<Seat<Downlink>>,
+    /// Fires when the mailbox next has something due.
+    alarm: Pin<Box<Sleep>>,
+}
+
+impl Stream for Responses {
+    type Item = Result<CallResponse, Status>;
+
+    fn poll_next(self: Pin<&mut Self>, cx: &mut task::Context<'_>) -> Poll<Option<Self::Item>> {
+        let this = self.get_mut();
+        let delivery = loop {
+            let mail = |member: &mut _| poll_mail(member, this.alarm.as_mut(), cx);
+            if let Some(Poll::Ready(delivery)) = this.seat.as_ref().and_then(|seat| seat.with(mail))
+            {
+                break delivery;
+            }
+            match ready!(this.events.poll_recv(cx)) {
+                Some(CallEvent::Seated(seat)) => this.seat = Some(seat),
+                Some(CallEvent::LastDelivery(delivery)) => break delivery,
+                Some(CallEvent::Failed(status)) => return Poll::Ready(Some(Err(status))),
+                None => return Poll::Ready(None),
+            }
+        };
+        let frames = delivery.message.frame_count();
+        this.context.metrics.frames_sent.inc_by(frames as u64);
+        Poll::Ready(Some(Ok(response(delivery))))
+    }
 }
 
 fn poll_mail(

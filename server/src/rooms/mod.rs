@@ -1,6 +1,6 @@
-//! The service `Rooms`. Each caller has a task that hands their requests to the room, and a task
-//! that delivers from their mailbox there. One task takes all datagrams, and sends on at once
-//! what is due.
+//! The service `Rooms`. Each caller has a task that hands their requests to the room, and a stream
+//! of responses that draws on their mailbox there. One task takes all datagrams, and sends on at
+//! once what is due.
 
 mod call;
 mod demux;
@@ -12,19 +12,15 @@ mod terms;
 use std::net::SocketAddr;
 use std::sync::Arc;
 
-use bytes::Bytes;
-use h2::RecvStream;
-use h2::server::SendResponse;
-use http::header::CONTENT_TYPE;
 use melwire_proto::internal::metadata::{Answer, Offer};
-use tonic::metadata::{AsciiMetadataValue, GRPC_CONTENT_TYPE, MetadataMap};
-use tonic::{Request, Status};
+use melwire_proto::v1::{CallRequest, rooms_server};
+use tonic::{Request, Response, Status, Streaming};
 
 pub(crate) use self::call::CALL_MESSAGE_BYTES;
 use self::call::Call;
 use self::demux::Demux;
 use self::directory::Directory;
-use self::downlink::Downlink;
+use self::downlink::{Downlink, Responses};
 use self::terms::Agreement;
 use crate::admission::{Admitted, Gate};
 use crate::udp::UdpPort;
@@ -60,33 +56,7 @@ impl Rooms {
         }
     }
 
-    /// Answers at once, since a client may wait for that before it sends `join`.
-    pub fn start_call(&self, request: http::Request<RecvStream>, mut respond: SendResponse<Bytes>) {
-        let request = Request::from_http(request);
-        let (admitted, agreement) = match self.admit(&request) {
-            Ok(admitted) => admitted,
-            Err(refusal) => return drop(respond.send_response(refusal.into_http(), true)),
-        };
-        let answer = Answer {
-            keys: agreement.grant.as_ref().map(|grant| grant.keys.clone()),
-            address: self.advertised_udp.filter(|_| agreement.grant.is_some()),
-            max_wire_bps: agreement.max_wire_bps,
-        };
-        let (mut head, mut metadata) = (http::Response::new(()), MetadataMap::new());
-        answer.write(&mut metadata);
-        *head.headers_mut() = metadata.into_headers();
-        head.headers_mut().insert(CONTENT_TYPE, GRPC_CONTENT_TYPE);
-        let Ok(responses) = respond.send_response(head, false) else {
-            return;
-        };
-        let (context, directory) = (self.gate.context.clone(), self.directory.clone());
-        let (metadata, _, requests) = request.into_parts();
-        let call = Call::new(context, directory, admitted, &metadata, requests);
-        tokio::spawn(call.run(agreement, responses));
-    }
-
     fn admit<T>(&self, request: &Request<T>) -> Result<(Admitted, Agreement), Status> {
-        check_encoding(request)?;
         let (admitted, context) = (self.gate.admit(request)?, &self.gate.context);
         let offer = Offer::read(request.metadata()).map_err(|fault| context.malformed(fault))?;
         let udp = self.udp.clone().filter(|_| offer.datagrams.is_some());
@@ -101,16 +71,28 @@ impl Rooms {
     }
 }
 
-/// Refuses compression at once, since a client compresses only those messages that it shortens.
-fn check_encoding<T>(request: &Request<T>) -> Result<(), Status> {
-    let encoding = request.metadata().get("grpc-encoding");
-    if encoding.is_none_or(|encoding| encoding == "identity") {
-        return Ok(());
+#[tonic::async_trait]
+impl rooms_server::Rooms for Rooms {
+    type CallStream = Responses;
+
+    /// Answers at once, since a client may wait for the headers before it sends `join`.
+    async fn call(
+        &self,
+        request: Request<Streaming<CallRequest>>,
+    ) -> Result<Response<Responses>, Status> {
+        let (admitted, agreement) = self.admit(&request)?;
+        let answer = Answer {
+            keys: agreement.grant.as_ref().map(|grant| grant.keys.clone()),
+            address: self.advertised_udp.filter(|_| agreement.grant.is_some()),
+            max_wire_bps: agreement.max_wire_bps,
+        };
+        let (context, directory) = (self.gate.context.clone(), self.directory.clone());
+        let (responder, responses) = downlink::responses(context.clone());
+        let (metadata, _, requests) = request.into_parts();
+        let call = Call::new(context, directory, admitted, &metadata, requests);
+        tokio::spawn(call.run(agreement, responder));
+        let mut response = Response::new(responses);
+        answer.write(response.metadata_mut());
+        Ok(response)
     }
-    let mut refusal = Status::unimplemented("this server takes no compressed messages");
-    let accepted = AsciiMetadataValue::from_static("identity");
-    refusal
-        .metadata_mut()
-        .insert("grpc-accept-encoding", accepted);
-    Err(refusal)
 }

@@ -2,7 +2,6 @@
 
 use melwire_link::room::Excess;
 use melwire_proto::Malformed;
-use melwire_proto::internal::wire::WireError;
 use tonic::Status;
 
 use super::directory::NoPlace;
@@ -11,7 +10,8 @@ use crate::context::Context;
 #[derive(Debug)]
 pub(super) enum Refusal {
     NoPlace(NoPlace),
-    Wire(WireError),
+    /// tonic could not read the next request.
+    Unreadable(Status),
     Excess(Excess),
     SecondJoin,
     Malformed(Malformed),
@@ -26,9 +26,7 @@ impl Refusal {
             Self::NoPlace(NoPlace::Callers) => {
                 context.exhausted("callers", limits.callers_per_room, "callers in a room")
             }
-            Self::Wire(WireError::Broken(cause)) => Status::cancelled(cause.to_string()),
-            Self::Wire(fault @ WireError::TooLarge { .. }) => context.too_large(fault),
-            Self::Wire(fault) => context.malformed(fault),
+            Self::Unreadable(status) => context.unreadable(status),
             Self::Excess(Excess::Messages) => {
                 let limit = limits.messages_per_second as usize;
                 context.exhausted("message_rate", limit, "messages a second")
