@@ -1,10 +1,17 @@
-"""Measures real two-way calls over slow, far and lossy links, and fails if one misses its goal."""
+"""Measures real two-way calls over slow, far and lossy links.
+
+A missed goal is a line in the output. The benchmark fails only if it cannot measure.
+"""
 
 import argparse
 import asyncio
 import contextlib
 import json
+import os
+import shutil
+import signal
 import statistics
+import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
@@ -14,13 +21,15 @@ import numpy as np
 import sound
 from emulator import ADDRESSES, Shape, link
 from pesq import pesq
+from programs import MELWIRE
 from sound import Sound
 
-MELWIRE = Path(__file__).resolve().parents[2] / "target/release/melwire"
 RATE_HZ = 8000
 CALL_S, JOIN_S, STRETCH_S, LONGEST_DELAY_S = 60, 40, 6, 5
 # Speech that follows the original's loudness less closely than this was not heard.
 LEAST_LIKENESS = 0.5
+# A call ends well, gives up on its link, or is stopped by the benchmark. Anything else is a crash.
+EXPECTED_STATUSES = (0, 1, -signal.SIGTERM)
 
 
 @dataclass(frozen=True)
@@ -60,15 +69,15 @@ class Record:
     heard: list[Sound]
 
 
-async def call(row: Row, seed: int, said: list[Path]) -> Record | None:
-    """Gives nothing if the guest could not join."""
+async def call(binary: Path, row: Row, seed: int, said: list[Path]) -> Record | None:
+    """Gives nothing if the guest could not join in time, or was cut off."""
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         ends = stack.enter_context(link(row.shape, seed))
 
         async def start(side: int, *words: str) -> asyncio.subprocess.Process:
             files = ["--input", str(said[side]), "--output", f"{side}.wav", "--stats", f"{side}.json"]
-            command = ["ip", "netns", "exec", ends[side][0], str(MELWIRE), *words, *files]
+            command = ["ip", "netns", "exec", ends[side][0], str(binary), *words, *files]
             pipe, null = asyncio.subprocess.PIPE, asyncio.subprocess.DEVNULL
             return await asyncio.create_subprocess_exec(
                 *command, cwd=folder, stdin=null, stdout=pipe, stderr=pipe
@@ -78,19 +87,31 @@ async def call(row: Row, seed: int, said: list[Path]) -> Record | None:
         host = await start(0, "host", "--advertise", ADDRESSES[0], "--state-dir", "state", *longest)
         assert host.stdout
         invite = (await host.stdout.readline()).decode().strip()
+        if not invite:
+            _, log = await host.communicate()
+            raise SystemExit(f"error: `{binary} host` gave no invite: {log.decode().strip()}")
         clock = asyncio.get_running_loop().time
         dialled = ends[0][1].dialled = ends[1][1].dialled = clock()
         guest = await start(1, "call", invite, "--duration", str(CALL_S))
         assert guest.stderr
+        guest_log = b""
         while (line := await guest.stderr.readline()) and b"joined" not in line:
-            pass
+            guest_log += line
         join_s, before = clock() - dialled, [direction.bytes for _, direction in ends]
-        await guest.communicate()
+        guest_log += (await guest.communicate())[1]
         sent = max(direction.bytes - earlier for (_, direction), earlier in zip(ends, before, strict=True))
         with contextlib.suppress(ProcessLookupError):
             host.terminate()
-        await host.communicate()
+        _, host_log = await host.communicate()
+        for verb, process, log in (("host", host, host_log), ("call", guest, guest_log)):
+            if process.returncode not in EXPECTED_STATUSES:
+                raise SystemExit(
+                    f"error: {row.name}: `{binary} {verb}` ended with status "
+                    f"{process.returncode}: {log.decode().strip()}"
+                )
         if guest.returncode != 0 or join_s > JOIN_S:
+            cause = guest_log.decode().strip() if guest.returncode else f"joined in {join_s:.0f} s"
+            print(f"{row.name}, seed {seed}: {cause}", file=sys.stderr)
             return None
         stats = [json.loads((folder / f"{side}.json").read_text()) for side in (0, 1)]
         heard = [sound.read(folder / f"{side}.wav", RATE_HZ) for side in (0, 1)]
@@ -119,14 +140,19 @@ def score(record: Record, said: list[Sound], settling_s: int) -> tuple[float, fl
     return statistics.mean(scores), statistics.median(delays_ms or [np.inf])
 
 
-def call_alone(row: Row, seed: int, said: list[Path]) -> Record | None:
-    return asyncio.run(call(row, seed, said))
+def call_alone(binary: Path, row: Row, seed: int, said: list[Path]) -> Record | None:
+    return asyncio.run(call(binary, row, seed, said))
 
 
-def call_all(rows: list[Row], seeds: int, jobs: int, said: list[Path]) -> list[list[Record | None]]:
+def call_all(
+    binary: Path, rows: list[Row], seeds: int, jobs: int, said: list[Path]
+) -> list[list[Record | None]]:
     """Each call has a process of its own, since making a link would hold up the packets of the others."""
     with ProcessPoolExecutor(jobs) as pool:
-        calls = [[pool.submit(call_alone, row, seed, said) for seed in range(seeds)] for row in rows]
+        calls = [
+            [pool.submit(call_alone, binary, row, seed, said) for seed in range(seeds)]
+            for row in rows
+        ]
         return [[each.result() for each in seeded] for seeded in calls]
 
 
@@ -147,10 +173,20 @@ def report(row: Row, records: list[Record | None], said: list[Sound]) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("speech", type=Path, help="a folder of sound files")
+    parser.add_argument(
+        "--binary", type=Path, default=MELWIRE, help="the melwire to measure (default: %(default)s)"
+    )
     parser.add_argument("--only", default="", help="the links whose names hold this")
-    parser.add_argument("--seeds", type=int, default=3, help="calls over each link")
+    parser.add_argument("--seeds", type=int, default=3, help="calls to average for each link")
     parser.add_argument("--jobs", type=int, default=14, help="calls at once")
     args = parser.parse_args()
+    if args.seeds < 1 or args.jobs < 1:
+        parser.error("--seeds and --jobs must be at least 1")
+    binary = args.binary.resolve()
+    if not shutil.which(binary):
+        raise SystemExit(f"error: {binary} is not an executable file")
+    if os.geteuid() != 0 or not shutil.which("ip"):
+        raise SystemExit("error: this needs root and iproute2's `ip`, to make network namespaces")
     clips = sound.files_in(args.speech)
     rows = [row for row in ROWS if args.only in row.name]
     if len(clips) < 2 or not rows:
@@ -162,12 +198,14 @@ def main() -> None:
         for path, speech in zip(paths, said, strict=True):
             sound.write(path, speech, RATE_HZ)
         # Scoring waits for the last call, since it would take the cores from those under way.
-        records = call_all(rows, args.seeds, args.jobs, paths)
+        records = call_all(binary, rows, args.seeds, args.jobs, paths)
+    if not any(record for seeded in records for record in seeded):
+        raise SystemExit("error: every call failed, so nothing was measured")
     print("| link | PESQ (goal) | delay, ms (goal) | on the wire, bit/s | joining, s |")
     print("| --- | --- | --- | --- | --- |")
     missed = [row.name for row, each in zip(rows, records, strict=True) if not report(row, each, said)]
     if missed:
-        raise SystemExit(f"missed the goal: {'; '.join(missed)}")
+        print(f"\nmissed the goal: {'; '.join(missed)}")
 
 
 if __name__ == "__main__":

@@ -86,12 +86,12 @@ fn stolen_s() -> f64 {
 /// The percentages of its core that a relay under load takes, and that the host takes.
 fn shares(relay: &Process) -> (f64, f64) {
     pause(SETTLING_S);
-    let before = (cpu_s(relay), stolen_s());
+    let (cpu_before_s, stolen_before_s) = (cpu_s(relay), stolen_s());
     pause(COUNTED_S);
     let percent = |seconds: f64| seconds / COUNTED_S * 100.0;
     (
-        percent(cpu_s(relay) - before.0),
-        percent(stolen_s() - before.1),
+        percent(cpu_s(relay) - cpu_before_s),
+        percent(stolen_s() - stolen_before_s),
     )
 }
 
@@ -111,8 +111,14 @@ fn bare_capacity() -> f64 {
     busy
 }
 
-/// Gives the percentage of its core that the server takes, and whether it loses nothing.
-fn server_capacity(kind: &str, is_secure: bool, transport: &str, bare_busy: f64) -> (f64, bool) {
+/// How the server bore one kind of load.
+struct ServerCost {
+    core_percent: f64,
+    /// No frame was lost, and a caller took under 100 KB.
+    meets_goals: bool,
+}
+
+fn server_capacity(kind: &str, is_secure: bool, transport: &str, bare_busy: f64) -> ServerCost {
     let server = on_first_core(if is_secure { &["--secure"] } else { &[] });
     let url = match is_secure {
         true => server.invite("load"),
@@ -128,7 +134,10 @@ fn server_capacity(kind: &str, is_secure: bool, transport: &str, bare_busy: f64)
          {busy:.0} % of the core, {:.2} times bare TCP; {stolen:.0} % stolen",
         busy / bare_busy
     );
-    (busy, is_whole && each_kb < 100)
+    ServerCost {
+        core_percent: busy,
+        meets_goals: is_whole && each_kb < 100,
+    }
 }
 
 pub fn capacity() -> bool {
@@ -139,11 +148,12 @@ pub fn capacity() -> bool {
         ("datagrams", true, "udp"),
     ]
     .map(|(kind, is_secure, transport)| server_capacity(kind, is_secure, transport, bare_busy));
-    let (ratio, calls) = (datagrams.0 / tls.0, 100.0 * CALLS as f64 / datagrams.0);
+    let ratio = datagrams.core_percent / tls.core_percent;
+    let calls = 100.0 * CALLS as f64 / datagrams.core_percent;
     println!(
         "datagrams take {ratio:.2} of the time of gRPC with TLS, and would fill the core at {calls:.0} calls"
     );
-    plain.1 && tls.1 && datagrams.1 && ratio <= 0.5
+    plain.meets_goals && tls.meets_goals && datagrams.meets_goals && ratio <= 0.5
 }
 
 pub fn bad_neighbours() -> bool {
@@ -163,8 +173,11 @@ pub fn bad_neighbours() -> bool {
             output_of(script.args([kind, &server.url("load-0"), &(LOAD_S - 2.0).to_string()]));
         let (figures, met) = finish_load(load);
         println!("{NEIGHBOURLY_CALLS} calls beside {}: {figures}", did.trim());
-        // A deaf listener tests nothing unless the server has had to drop their speech.
-        met && (kind != "deaf" || server.metric("frames_dropped_total") > 0)
+        assert!(
+            kind != "deaf" || server.metric("frames_dropped_total") > 0,
+            "the deaf listener's buffers never filled, so this run measured nothing"
+        );
+        met
     });
     met == [true; 4]
 }

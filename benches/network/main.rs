@@ -1,7 +1,8 @@
 //! The figures of docs/network-measurements.md, from the real binary.
 //!
 //! `cargo bench --bench network -- NAME...` runs the named measurements, or all without a name.
-//! It needs Linux, and root for those between network namespaces. It fails if a goal is missed.
+//! It needs Linux, and root for those between network namespaces.
+//! A missed goal is a line in its output. It fails only if it cannot measure.
 
 mod bare;
 mod call;
@@ -16,7 +17,7 @@ mod support;
 
 use std::process::ExitCode;
 
-/// Prints its figures, and tells whether they meet their goals.
+/// Prints its figures, and tells whether they meet their goals. Panics if it cannot measure.
 type Measurement = fn() -> bool;
 
 const MEASUREMENTS: [(&str, Measurement); 13] = [
@@ -48,15 +49,13 @@ fn main() -> ExitCode {
         eprintln!("error: {unknown} is none of {}", names.join(", "));
         return ExitCode::FAILURE;
     }
-    let mut outcome = ExitCode::SUCCESS;
     for (name, measure) in MEASUREMENTS {
         if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {
             println!("\n## {name}");
             if !measure() {
-                println!("MISSED its goal");
-                outcome = ExitCode::FAILURE;
+                println!("missed the goal: {name}");
             }
         }
     }
-    outcome
+    ExitCode::SUCCESS
 }

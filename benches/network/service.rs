@@ -25,12 +25,12 @@ pub fn shutdown() -> bool {
     frozen.signal("STOP");
     let start = Instant::now();
     server.process.signal("TERM");
-    let stopped = server.process.wait().success();
+    assert!(server.process.wait().success(), "{}", server.process.log());
     println!(
         "stopped in {} ms, with 101 calls open and one of them frozen",
         start.elapsed().as_millis()
     );
-    stopped && start.elapsed().as_secs() < 2
+    start.elapsed().as_secs() < 2
 }
 
 pub fn failover() -> bool {
