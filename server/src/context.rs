@@ -1,5 +1,6 @@
 //! What every service shares: the limits, the metrics and the way to refuse.
 
+use std::error::Error;
 use std::time::Duration;
 
 use melwire_link::TokenBucket;
@@ -7,7 +8,7 @@ use melwire_proto::internal::clock;
 use melwire_proto::internal::metadata::mark_ended;
 use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
-use tonic::Status;
+use tonic::{Code, Status};
 
 use crate::limits::Limits;
 use crate::metrics::Metrics;
@@ -58,11 +59,16 @@ impl Context {
         self.refuse("malformed", Status::invalid_argument(cause.to_string()))
     }
 
-    pub fn too_large(&self, cause: impl ToString) -> Status {
-        self.refuse(
-            "message_size",
-            Status::resource_exhausted(cause.to_string()),
-        )
+    /// Turns tonic's failure to read a request into the status that docs/grpc.md gives for it.
+    pub fn unreadable(&self, status: Status) -> Status {
+        match status.code() {
+            Code::OutOfRange => {
+                self.refuse("message_size", Status::resource_exhausted(status.message()))
+            }
+            // A status with a source is about the connection, and not about the message.
+            Code::Internal if status.source().is_none() => self.malformed(status.message()),
+            _ => status,
+        }
     }
 
     pub fn idle(&self, after: Duration) -> Status {
