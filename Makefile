@@ -15,6 +15,10 @@ ARMV7 := armv7-unknown-linux-gnueabihf
 ARMV7_PACKAGES = gcc-arm-linux-gnueabihf libc6-dev-armhf-cross $(call rust_packages,$(ARMV7))
 WINDOWS := x86_64-pc-windows-msvc
 MACOS := aarch64-apple-darwin
+WASM := wasm32-unknown-unknown
+# The crates that must run in a browser, and what they must not depend on.
+CORE := -p melwire-call -p melwire-link -p melwire-codec
+NOT_IN_CORE := tokio|tonic|prost|h2|rustls|cpal|symphonia
 
 TEST_WHEELS := grpcio grpcio-tools jiwer numpy pystoi pytest scipy soundfile soxr
 LINT_WHEELS := matplotlib mypy==2.5.0 numpy ruff==0.17.8
@@ -62,8 +66,8 @@ define install_wheels
 	"$$PYTHON" -m pip install --quiet --disable-pip-version-check $(1)
 endef
 
-.PHONY: demo test lint bench bench-calls header install-c test-wheel test-aarch64 test-armv7 check-windows \
-	check-macos bench-python bench-aarch64
+.PHONY: demo test lint bench bench-calls bench-links header install-c test-wheel test-aarch64 test-armv7 check-windows \
+	check-macos check-wasm bench-python bench-aarch64
 
 # Sends speech through a call on this machine.
 demo:
@@ -105,6 +109,17 @@ bench-calls:
 	cargo build --locked --release
 	"$$PYTHON" benches/codec/calls.py "$(SPEECH)"
 
+# Scores calls over random links in virtual time. With SPEECH, it also checks that score against PESQ.
+bench-links:
+	$(call install_packages,gcc libc6-dev)
+	cargo bench --locked -p melwire-sim --bench links
+ifdef SPEECH
+	$(call install_packages,$(PYTHON_PACKAGES) python3-dev)
+	$(call install_wheels,$(BENCH_WHEELS))
+	cargo bench --locked -p melwire-sim --bench links -- "$(abspath $(SPEECH))" "$(CURDIR)/target/recorded-calls"
+	"$$PYTHON" benches/codec/estimate.py target/recorded-calls
+endif
+
 # Writes the C header again, after a change in bindings/c/src.
 header:
 	$(print_header) --output $(HEADER)
@@ -136,6 +151,12 @@ check-windows:
 check-macos:
 	$(call install_packages,gcc libc6-dev $(call rust_packages,$(MACOS)))
 	.ci/cross $(MACOS) check --locked --workspace --all-targets
+
+check-wasm:
+	$(call install_packages,gcc libc6-dev $(call rust_packages,$(WASM)))
+	.ci/cross $(WASM) check --locked $(CORE)
+	tree=$$(cargo tree --locked $(CORE) --target all --edges normal,build --prefix none) \
+		&& ! echo "$$tree" | grep -E '^($(NOT_IN_CORE))[ -]'
 
 # Times the Python module beside the command.
 bench-python:

@@ -118,6 +118,14 @@ async def call(binary: Path, row: Row, seed: int, said: list[Path]) -> Record | 
         return Record(join_s, 8 * sent / CALL_S, [each["started_unix_s"] for each in stats], heard)
 
 
+def score_stretch(original: Sound, heard: Sound) -> tuple[float, float | None]:
+    """The PESQ of a stretch and its delay in ms. One that is not found in `heard` scores 1, and has no delay."""
+    start, likeness = sound.find(original, heard, RATE_HZ)
+    if likeness < LEAST_LIKENESS:
+        return 1.0, None
+    return pesq(RATE_HZ, original, heard[start : start + len(original)], "nb"), 1000 * start / RATE_HZ
+
+
 def score(record: Record, said: list[Sound], settling_s: int) -> tuple[float, float]:
     """The mean PESQ of the stretches of both directions, and their median delay in ms."""
 
@@ -131,12 +139,10 @@ def score(record: Record, said: list[Sound], settling_s: int) -> tuple[float, fl
         for talker in (0, 1):
             original = part(said, talker, at_s, STRETCH_S)
             heard = part(record.heard, 1 - talker, at_s, STRETCH_S + LONGEST_DELAY_S)
-            start, likeness = sound.find(original, heard, RATE_HZ)
-            if likeness < LEAST_LIKENESS:
-                scores.append(1.0)
-                continue
-            scores.append(pesq(RATE_HZ, original, heard[start : start + len(original)], "nb"))
-            delays_ms.append(1000 * start / RATE_HZ)
+            quality, delay_ms = score_stretch(original, heard)
+            scores.append(quality)
+            if delay_ms is not None:
+                delays_ms.append(delay_ms)
     return statistics.mean(scores), statistics.median(delays_ms or [np.inf])
 
 

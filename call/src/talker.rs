@@ -13,7 +13,7 @@ use crate::vad::VoiceActivityDetector;
 pub(crate) const PRE_ROLL_FRAMES: usize = 2;
 /// Sending goes on this long after speech, over the codec's delay, soft endings and short gaps.
 const HANGOVER_FRAMES: u32 = 8;
-/// Just under the link's heartbeat, so that the update of the comfort noise takes its place.
+/// Just under the link's heartbeat interval, so that a comfort-noise update serves as the heartbeat.
 const NOISE_UPDATE_FRAMES: u32 = 97;
 
 pub(crate) struct Talker {

@@ -1,8 +1,8 @@
 //! Voice activity detection (VAD). It tells speech from background, and errs toward speech.
 
-/// The background is the quietest frame of the last two seconds: speech pauses more often.
+/// The noise floor is the quietest frame of the last two seconds, since speech pauses within that time.
 const FLOOR_FRAMES: usize = 50;
-/// 7 dB, which steady noise does not rise above its quietest frame.
+/// Speech is at least 7 dB above the floor. Steady noise varies by less.
 const RISE: f32 = 5.0;
 /// -66 dBFS: nothing quieter is speech.
 const QUIETEST: f32 = 2.5e-7;

@@ -8,7 +8,7 @@ use crate::block::{BLOCK_DURATION, power};
 use crate::figures::{CallerFigures, FrameCounts};
 use crate::jitter::{FRAME_MS, JitterBuffer, Step};
 
-/// -45 dBFS. A sender that pauses on a loud frame must not leave a roar.
+/// Comfort noise is limited to -45 dBFS, in case the talker's last frame was loud.
 const LOUDEST_NOISE: f32 = 3e-5;
 
 /// A frame 27 dB below the recent peak, which falls by 2 dB a second, lies between words.
@@ -57,7 +57,7 @@ impl Voice {
             match self.buffer.next(self.is_quiet, now_ms) {
                 Step::Play { frame, ms } => self.decode(Some(&frame), ms, now_ms),
                 Step::Conceal => self.decode(None, FRAME_MS, now_ms),
-                Step::Absorb(frame) => {
+                Step::Skip(frame) => {
                     self.decode(Some(&frame), FRAME_MS, now_ms);
                     self.samples.truncate(start);
                 }

@@ -1,4 +1,4 @@
-//! What passes from a join to the call's logic.
+//! What the caller and the server agreed on when the caller joined.
 
 use std::net::SocketAddr;
 use std::time::Duration;

@@ -10,8 +10,8 @@
 //! **This API is unstable:** it may change in any release.
 
 mod carrier;
+mod control;
 mod datagram;
-mod floor;
 #[doc(hidden)]
 pub mod fuzz;
 mod keepalive;

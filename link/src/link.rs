@@ -5,6 +5,7 @@ use std::time::Duration;
 use melwire_codec::Band;
 
 use crate::carrier::{Address, Carrier};
+use crate::control::Controller;
 use crate::datagram::{Datagram, DatagramFigures, DatagramSetup, Path, Role, SendPolicy};
 use crate::keepalive::Keepalive;
 use crate::outbox::{Outbox, STALE};
@@ -62,7 +63,7 @@ impl<A: Address> DatagramSide<A> {
     }
 
     fn rtt(&self) -> Duration {
-        self.path.rtt().unwrap_or_default()
+        self.path.control.rtt().unwrap_or_default()
     }
 
     /// When to ping the peer on the stream.
@@ -105,14 +106,20 @@ impl<A: Address> Link<A> {
     /// Has a link from [`Link::on_stream`] send its speech in datagrams whenever they get through.
     pub fn try_datagrams(&mut self, setup: &DatagramSetup<A>, trial: Trial, now: Time) {
         if let Some(stream) = &self.stream {
-            self.datagrams = Some(DatagramSide::new(setup, stream.pacing(), trial, now));
+            self.datagrams = Some(DatagramSide::new(
+                setup,
+                stream.control.pacing(),
+                trial,
+                now,
+            ));
         }
     }
 
     /// Gives up any untested rise in the stream's rate, to leave room for a new connection's
     /// handshake. Gives the pace if the stream has ever been congested.
     pub fn retreat(&mut self, now: Time) -> Option<Pace> {
-        self.stream.as_mut()?.retreat(now)
+        let control = &mut self.stream.as_mut()?.control;
+        control.retreat(now).then(|| control.plan().pace)
     }
 
     /// Starts afresh on a new stream, at the last one's pace and without its keys for datagrams.
@@ -129,7 +136,12 @@ impl<A: Address> Link<A> {
     pub fn push(&mut self, packet: Packet, band: Band, now: Time) {
         self.advance(now);
         if let Some(side) = &mut self.datagrams {
-            side.path.note_queued(&packet, band, now);
+            side.path.control.note_queued(&packet, band, now);
+        }
+        if !self.uses_datagrams()
+            && let Some(stream) = &mut self.stream
+        {
+            stream.control.note_queued(&packet, band, now);
         }
         self.outbox.push(packet, band, now);
     }
@@ -210,7 +222,7 @@ impl<A: Address> Link<A> {
             return self.flush(now);
         }
         let mut leavers = self.outbox.split_off(left);
-        let mut message = stream.take(&mut leavers, side.path.pace().bitrate, now);
+        let mut message = stream.take(&mut leavers, side.path.control.plan().pace.bitrate, now);
         if is_ping && let Some(timing) = &mut message.timing {
             timing.echo_ms = 0;
             side.route.note_stream_ping(timing.sent_ms, now);
@@ -221,7 +233,9 @@ impl<A: Address> Link<A> {
     /// A message with all that may be sent now, due or not, and whatever the transport.
     pub fn flush(&mut self, now: Time) -> Message {
         self.advance(now);
-        let bitrate = self.active_path().map(|path| path.pace().bitrate);
+        let bitrate = self
+            .active_path()
+            .map(|path| path.control.plan().pace.bitrate);
         match (&mut self.stream, bitrate) {
             (Some(stream), Some(bitrate)) => stream.take(&mut self.outbox, bitrate, now),
             (Some(stream), None) => stream.take_paced(&mut self.outbox, now),
@@ -235,7 +249,7 @@ impl<A: Address> Link<A> {
     /// When there will next be something to do, if nothing happens before.
     pub fn deadline(&self, now: Time) -> Option<Time> {
         let datagrams = self.datagrams.iter().flat_map(|side| {
-            let route = side.route.deadline(side.path.overdue_at());
+            let route = side.route.deadline(side.path.control.overdue_at());
             [route, side.path.deadline(&self.outbox, side.policy())]
         });
         datagrams.chain([self.message_due(now)]).flatten().min()
@@ -251,11 +265,9 @@ impl<A: Address> Link<A> {
                 Some(stream.deadline(&self.outbox, now)),
                 None,
             ],
-            (Some(stream), Some(side)) => [
-                side.answer_due,
-                side.stream_ping_due(),
-                stream.report_owed(),
-            ],
+            (Some(stream), Some(side)) => {
+                [side.answer_due, side.stream_ping_due(), stream.report_due()]
+            }
         };
         due.into_iter().flatten().min()
     }
@@ -263,21 +275,22 @@ impl<A: Address> Link<A> {
     /// Runs the timers: changes the route, and drops stale speech.
     fn advance(&mut self, now: Time) {
         if let Some(side) = &mut self.datagrams {
-            if side.route.advance(side.path.overdue_at(), now) {
+            if side.route.advance(side.path.control.overdue_at(), now) {
                 side.answer_due = Some(now);
                 self.outbox.drop_older(TRIAL_STALE, now);
             }
             if side.route.is_throttled(now) {
-                side.path.throttle();
+                side.path.control.throttle();
             }
         }
-        let age = match (self.active_path(), &self.stream) {
-            (Some(path), _) => path.longest_wait(),
-            // A blocked stream keeps only one packet's worth, so that it starts again on time.
-            (None, Some(stream)) if stream.is_blocked(now) => stream.pace().length(),
-            (None, _) => STALE,
-        };
+        let age = self.control().map_or(STALE, Controller::longest_wait);
         self.outbox.drop_older(age, now);
+    }
+
+    /// The controller of the transport that carries the speech.
+    fn control(&self) -> Option<&Controller> {
+        let on_stream = self.stream.as_ref().map(|stream| &stream.control);
+        self.active_path().map(|path| &path.control).or(on_stream)
     }
 
     /// The datagram path, if it carries the speech.
@@ -340,14 +353,13 @@ impl<A: Address> Link<A> {
 
     /// The packet length and the bitrate in use, once there is a paced transport.
     pub fn pace(&self) -> Option<Pace> {
-        let on_stream = || self.stream.as_ref().map(PacedStream::pace);
-        self.active_path().map(Path::pace).or_else(on_stream)
+        Some(self.control()?.plan().pace)
     }
 
     /// The smoothed round-trip time, once one has been measured.
     pub fn rtt(&self) -> Option<Duration> {
-        let on_stream = || self.stream.as_ref()?.rtt();
-        self.active_path().and_then(Path::rtt).or_else(on_stream)
+        let on_stream = || self.stream.as_ref()?.control.rtt();
+        self.control()?.rtt().or_else(on_stream)
     }
 
     /// How many frames were dropped as stale since this was last asked.

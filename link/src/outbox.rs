@@ -8,12 +8,12 @@ use melwire_codec::{Band, Bitrate, Frame};
 use crate::packet::{Kind, Packet, batch};
 use crate::time::Time;
 
-/// Longer than the stream's longest batch. Older speech would only delay what is being said now.
+/// Where no plan says otherwise, older speech is dropped, since it would delay what is being said now.
 pub(crate) const STALE: Duration = Duration::from_millis(600);
 /// A bound on memory, whatever the speakers do. Thirty-two of them at once stay below it.
 const MAX_PACKETS: usize = 512;
 
-/// A queue that drops its oldest packets, and so never holds up a speaker.
+/// A queue that drops its oldest packets, and so never blocks a speaker.
 #[derive(Debug, Default)]
 pub(crate) struct Outbox {
     queue: VecDeque<Queued>,
@@ -25,7 +25,7 @@ struct Queued {
     packet: Packet,
     band: Band,
     since: Time,
-    /// The frames of this caller that were queued once this packet was.
+    /// How many of this caller's frames were in the queue, this packet's included.
     run_frames: usize,
 }
 
@@ -53,10 +53,6 @@ impl Outbox {
         }
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.queue.is_empty()
-    }
-
     pub fn clear(&mut self) {
         self.queue.clear();
     }
@@ -71,7 +67,8 @@ impl Outbox {
         std::mem::take(&mut self.dropped_frames)
     }
 
-    /// When a batch is ready: as soon as one speaker has filled it or paused, or after its length.
+    /// When a batch of so many frames is ready: once a speaker has filled it or paused, or else once the
+    /// oldest frame has waited for the batch's length.
     pub fn due(&self, frames: usize) -> Option<Time> {
         let oldest = self.queue.front()?.since;
         let completes = |q: &Queued| q.run_frames >= frames || q.packet.kind != Kind::Speech;
@@ -81,7 +78,7 @@ impl Outbox {
         }
     }
 
-    /// When one speaker has filled a batch, or else `slack` after the first would have.
+    /// When a batch of so many frames is full. If it is not, `slack` after its first speaker would have filled it.
     pub fn full_at(&self, frames: usize, slack: Duration) -> Option<Time> {
         let oldest = self.queue.front()?;
         if self.queue.iter().any(|q| q.run_frames >= frames) {
@@ -89,17 +86,6 @@ impl Outbox {
         }
         let missing = frames - oldest.packet.frames().len();
         Some(oldest.since + Frame::DURATION * missing as u32 + slack)
-    }
-
-    /// The frames of speech of the speaker who has most.
-    pub fn frames(&self) -> usize {
-        let speech = self.queue.iter().filter(|q| !q.packet.kind.is_background());
-        speech.map(|q| q.run_frames).max().unwrap_or(0)
-    }
-
-    /// The highest bitrate among the packets.
-    pub fn bitrate(&self) -> Option<Bitrate> {
-        self.queue.iter().map(|q| q.packet.bitrate()).max()
     }
 
     /// The packets as they came.

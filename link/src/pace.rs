@@ -1,4 +1,4 @@
-//! How speech is sent, and what of that may change.
+//! The packet length and bitrate of speech, and the limits that a user sets on them.
 
 use std::time::Duration;
 
@@ -13,7 +13,7 @@ pub const HEARTBEAT: Duration = Duration::from_secs(4);
 /// What a paced [`Link`](crate::Link) starts with and may change.
 #[derive(Clone, Copy, Debug)]
 pub struct Pacing {
-    /// The frames in a packet, to begin with.
+    /// The frames in a packet: at first on a stream, and always if the length is fixed.
     pub frames: usize,
     /// Keeps to that length, however slow the link.
     pub fixed_length: bool,
@@ -40,11 +40,14 @@ impl Pacing {
 pub struct Pace {
     /// The frames in one packet.
     pub frames: usize,
-    /// The highest bitrate that gets through unthinned.
+    /// Frames of a higher bitrate are thinned to this one.
     pub bitrate: Bitrate,
 }
 
 impl Pace {
+    /// The most frames that a link chooses to put in a packet.
+    pub(crate) const MAX_FRAMES: usize = 16;
+
     /// The speech in one packet: telephony's ptime.
     pub fn length(&self) -> Duration {
         Frame::DURATION * self.frames as u32

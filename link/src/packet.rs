@@ -4,11 +4,6 @@ use std::ops::Range;
 
 use melwire_codec::{Band, Bitrate, Frame};
 
-/// A listener waits this much longer for each of the next few frames in a packet from the stream:
-/// long packets there mean a slow link, whose sender now and then tries for more.
-const STREAM_MARGIN_MS: usize = 25;
-const STREAM_MARGIN_FRAMES: usize = 3;
-
 /// What the frames of a packet hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -20,7 +15,7 @@ pub enum Kind {
     Noise,
     /// The same from a caller who is muted.
     Muted,
-    /// A later version's kind, by its number in the protocol. It is relayed and not played.
+    /// A kind that a later version has added, by its number in the protocol. It is relayed and not played.
     Unknown(i32),
 }
 
@@ -40,10 +35,10 @@ pub struct Packet {
     pub sequence: u32,
     /// What the frames hold.
     pub kind: Kind,
-    /// Whether this repeats frames that were sent before, so that its lateness is no jitter.
+    /// Whether this repeats frames that were sent before, so that its lateness is not taken for jitter.
     pub is_copy: bool,
-    /// How many frames' time a listener should wait for copies. Absent if it came on the stream.
-    pub repair_wait_frames: Option<u8>,
+    /// How long a listener should wait for copies, in frames.
+    pub repair_wait_frames: u8,
     frames: Vec<Frame>,
 }
 
@@ -58,7 +53,7 @@ impl Packet {
             sequence,
             kind,
             is_copy: false,
-            repair_wait_frames: None,
+            repair_wait_frames: 0,
             frames: frames.into_iter().collect(),
         };
         let shortest = packet.frames.iter().map(Frame::bitrate).min();
@@ -79,17 +74,6 @@ impl Packet {
     /// The number that follows the last frame's.
     pub fn end(&self) -> u32 {
         self.sequence.wrapping_add(self.frames.len() as u32)
-    }
-
-    /// How much longer than usual a listener should wait for this packet because it came on the stream.
-    pub fn stream_margin_ms(&self) -> usize {
-        let frames = self
-            .frames
-            .len()
-            .saturating_sub(1)
-            .min(STREAM_MARGIN_FRAMES);
-        self.repair_wait_frames
-            .map_or(frames * STREAM_MARGIN_MS, |_| 0)
     }
 
     /// Some of the frames.
@@ -119,7 +103,7 @@ impl Packet {
         }
     }
 
-    /// Takes on the frames of `next` if they carry straight on from these.
+    /// Appends the frames of `next` if they follow these directly, and tells whether it did.
     fn absorb(&mut self, next: &Self) -> bool {
         let follows = self.kind == Kind::Speech
             && matches!(next.kind, Kind::Speech | Kind::Last)
@@ -158,7 +142,7 @@ pub struct Timing {
     pub sent_ms: u32,
     /// The `sent_ms` of the last message that the sender received, or zero.
     pub echo_ms: u32,
-    /// How long ago it received that message.
+    /// How long ago the sender received that message. The protocol calls it `held_ms`.
     pub ack_delay_ms: u32,
 }
 
@@ -176,10 +160,6 @@ impl Message {
     pub fn frame_count(&self) -> usize {
         self.packets.iter().map(|p| p.frames.len()).sum()
     }
-}
-
-pub(crate) fn has_speech(packets: &[Packet]) -> bool {
-    packets.iter().any(|packet| !packet.kind.is_background())
 }
 
 #[cfg(test)]

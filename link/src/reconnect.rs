@@ -10,9 +10,9 @@ use crate::time::Time;
 const MIN_BACK_OFF: Duration = Duration::from_millis(100);
 /// Short, so that a call is back within seconds of its link.
 const MAX_BACK_OFF: Duration = Duration::from_secs(2);
-/// A connection that lasts this long shows that the trouble had passed.
+/// A connection that lasts this long resets the back-off.
 const STABLE: Duration = Duration::from_secs(5);
-/// What a heartbeat may be late by, and what the old connection may trail a new one by.
+/// Slack for a late heartbeat, and for the old connection to deliver after a probe has been answered.
 const GRACE: Duration = Duration::from_millis(250);
 
 /// What a link knows of its peer's silence.
@@ -24,7 +24,7 @@ pub struct Liveness {
     pub overdue_after: Duration,
     /// It is dead after this long.
     pub dead_after: Duration,
-    /// Once the link is back, it may take this much longer than a stream would to be heard.
+    /// When an outage ends, the peer's datagrams resume within this time. It is zero on a stream.
     pub returns_within: Duration,
     /// When the stream counts as broken, even though datagrams come.
     pub broken_at: Option<Time>,
@@ -49,9 +49,9 @@ pub enum Action {
 pub enum Cause {
     /// Nothing came for this long.
     Silent(Duration),
-    /// A new connection got through before it did.
+    /// A new connection got through while this one stayed silent.
     Stuck,
-    /// Datagrams get through, and it does not.
+    /// Datagrams get through, but this connection does not answer.
     Broken,
 }
 
@@ -72,11 +72,12 @@ enum State {
     Dialling,
 }
 
-/// TCP doubles its pauses in an outage, and so can stay silent as long again after it. A new
-/// connection tells that from a link that is merely full, where it queues behind the old.
+/// After an outage, TCP's exponential back-off can keep a connection silent for as long again. A probe,
+/// which is a new connection, then gets through first. On a link that is merely full, the probe queues
+/// behind the old connection's data.
 #[derive(Clone, Copy, Debug)]
 enum Probe {
-    Needless,
+    Unsent,
     Sent,
     Answered(Time),
 }
@@ -97,7 +98,7 @@ impl Reconnect {
         Self {
             state: State::Connected {
                 since: now,
-                probe: Probe::Needless,
+                probe: Probe::Unsent,
             },
             handshake,
             back_off: MIN_BACK_OFF,
@@ -112,7 +113,7 @@ impl Reconnect {
 
     /// A dial has succeeded.
     pub fn joined(&mut self, handshake: Duration, now: Time) {
-        let (since, probe) = (now, Probe::Needless);
+        let (since, probe) = (now, Probe::Unsent);
         (self.state, self.handshake) = (State::Connected { since, probe }, handshake);
     }
 
@@ -152,15 +153,15 @@ impl Reconnect {
             _ if silence >= peer.dead_after => Cause::Silent(peer.dead_after),
             _ if peer.broken_at.is_some_and(|at| now >= at) => Cause::Broken,
             _ if silence < peer.overdue_after + GRACE => {
-                let was_sent = matches!(std::mem::replace(probe, Probe::Needless), Probe::Sent);
+                let was_sent = matches!(std::mem::replace(probe, Probe::Unsent), Probe::Sent);
                 return was_sent.then_some(Action::CancelProbe);
             }
-            Probe::Needless => {
+            Probe::Unsent => {
                 *probe = Probe::Sent;
                 return Some(Action::Probe);
             }
-            // Waiting is the cheaper for as long as a rejoin would take, on a link that it shares
-            // with what the old connection has queued there.
+            // Wait as long as a rejoin would take. That is twice the last handshake, since the rejoin
+            // would share the link with the old connection's backlog.
             Probe::Answered(at) if now - at >= GRACE + peer.returns_within + 2 * self.handshake => {
                 Cause::Stuck
             }

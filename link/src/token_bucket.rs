@@ -2,7 +2,7 @@
 
 use crate::time::Time;
 
-/// What arrives at once when a stall ends is not a flood.
+/// The burst is large, so that the backlog of a stall is not taken for a flood.
 const BURST_S: f64 = 10.0;
 
 /// Allows a steady rate, with bursts of ten seconds' worth.

@@ -2,21 +2,21 @@
 
 use melwire_codec::Frame;
 
-/// Ten seconds: longer than any queue that a call outlives.
+/// Ten seconds: speech that is later than this is of no use.
 const FRAMES: usize = 256;
 
-/// What a frame adds to those that have come.
+/// How a frame compares with those of its number that came before.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FrameStatus {
-    /// It is the first of its number.
+    /// None came before.
     New,
-    /// A shorter copy has come.
+    /// Only shorter ones came before.
     Longer,
-    /// Nothing: one as long has come, or it is too old to tell.
+    /// One at least as long came before, or the number is too old to tell.
     Duplicate,
 }
 
-/// Tells new frames from repeats, in whatever order they come.
+/// Tells new frames from duplicates, in whatever order they come.
 #[derive(Debug)]
 pub struct FrameWindow {
     newest: Option<u32>,

@@ -7,7 +7,7 @@ use melwire_link::Carrier;
 /// The gRPC stream. Its overhead is that of protobuf, gRPC, HTTP/2, TLS, TCP, IP and Ethernet on one
 /// message, and of one bare acknowledgement.
 pub const GRPC: Carrier = Carrier {
-    overhead_bytes: 190,
+    overhead_bytes: 176,
     loses_packets: false,
 };
 

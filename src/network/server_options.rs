@@ -12,8 +12,9 @@ use melwire_server::{Config, Identity, Limits, Server, StateFolder, read_token};
 use super::addresses::{Listening, parse_address, parse_advertised};
 use super::process::parse_seconds;
 
-/// By default one address may have this share of the connections, and no fewer than the second figure.
-const ADDRESS_SHARE: (usize, usize) = (16, 8);
+/// By default one address may have one in this many of the connections, and at least the minimum.
+const ADDRESS_SHARE: usize = 16;
+const MIN_PER_ADDRESS: usize = 8;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Server")]
@@ -177,7 +178,7 @@ impl LimitOptions {
     fn to_limits(&self, is_exposed: bool) -> Limits {
         let mut limits = Limits::default();
         limits.connections = self.max_connections;
-        let usual = (self.max_connections / ADDRESS_SHARE.0).max(ADDRESS_SHARE.1);
+        let usual = (self.max_connections / ADDRESS_SHARE).max(MIN_PER_ADDRESS);
         let per_address = self
             .max_connections_per_address
             .or(is_exposed.then_some(usual));

@@ -13,27 +13,18 @@ use std::collections::BTreeMap;
 
 use melwire_codec::Frame;
 use melwire_link::{FrameStatus, FrameWindow, Kind, Packet};
+use tracing::debug;
 
-use self::numbering::Numbering;
-use self::target::Target;
+use self::numbering::{MAX_FRAMES, Numbering};
+pub(crate) use self::target::FRAME_MS;
+use self::target::{ON_TIME_MS, STALL_MS, Target};
 use crate::figures::FrameCounts;
 use crate::talker::PRE_ROLL_FRAMES;
 
-pub(crate) const FRAME_MS: i64 = Frame::DURATION.as_millis() as i64;
-/// Playing this near to the target is on time, so that most frames keep their length.
-const ON_TIME_MS: i64 = 10;
-/// A word is hurried by a quarter at most.
-const MAX_SHRINK_MS: i64 = 8;
-/// So many frames may be late, or early, while a quiet one is awaited, unless they are far off.
-const PATIENCE_FRAMES: (u32, u32) = (75, 25);
-const FAR_OFF_MS: i64 = 250;
-/// Speech that is later than this would take too long to hurry through, and is dropped. After a stall,
-/// which has broken it anyway, the second figure holds.
-const STALE_MS: (i64, i64) = (400, 120);
+/// The pace changes within words only after this many frames off time with no quiet one among them.
+const PATIENCE_FRAMES: u32 = 75;
 /// After a second with nothing, the speaker is taken to have paused.
 const MAX_CONCEALED_FRAMES: u32 = 25;
-/// Ten seconds: a bound on memory, whatever is sent.
-const MAX_FRAMES: usize = 250;
 
 /// What to do next.
 #[derive(Debug, PartialEq)]
@@ -48,7 +39,7 @@ pub enum Step {
     /// Make up one frame: packet loss concealment (PLC).
     Conceal,
     /// Decode a frame without playing it.
-    Absorb(Frame),
+    Skip(Frame),
     /// Play a little comfort noise.
     Pause,
 }
@@ -62,7 +53,7 @@ pub struct JitterBuffer {
     target: Target,
     /// The number of the last frame that was played or dropped. Earlier ones are too late.
     passed: Option<i64>,
-    /// Whether that frame promised more. In a pause it did not.
+    /// Whether more speech should follow that frame. If not, the talker has paused.
     is_playing: bool,
     concealed_in_a_row: u32,
     /// How many frames in a row have been early or late.
@@ -98,7 +89,8 @@ impl JitterBuffer {
                     false => (first, count),
                 };
                 let transit_ms = arrived_ms - timed * FRAME_MS;
-                self.target.observe(packet, transit_ms, count, arrived_ms);
+                let wait = packet.repair_wait_frames;
+                self.target.observe(transit_ms, count, wait, arrived_ms);
             }
             let kind = match packet.kind {
                 Kind::Last if number < last => Kind::Speech,
@@ -134,32 +126,28 @@ impl JitterBuffer {
         }
     }
 
-    /// Decides what sounds from `now_ms` on. Ask again when that has been played. It is quiet if the
-    /// talker is between words.
+    /// Decides what to play from `now_ms` on. Ask again when that has been played. `is_quiet` says that
+    /// the last frame lay between words.
     pub fn next(&mut self, is_quiet: bool, now_ms: i64) -> Step {
         let offset_ms = self.target.offset_ms();
         let late_ms = |number: i64| now_ms - number * FRAME_MS - offset_ms;
-        let stale_ms = if self.target.is_draining() {
-            STALE_MS.1
-        } else {
-            STALE_MS.0
-        };
         let is_stale =
-            |(number, slot): (i64, Slot)| !slot.kind.is_background() && late_ms(number) > stale_ms;
+            |(number, slot): (i64, Slot)| !slot.kind.is_background() && late_ms(number) > STALL_MS;
         if self.head().is_some_and(is_stale) {
-            let is_late = |(number, _)| late_ms(number) > FRAME_MS;
+            let (is_late, waiting) = (|(number, _)| late_ms(number) > FRAME_MS, self.slots.len());
             while self.slots.len() > 1 && self.head().is_some_and(is_late) {
                 self.drop_head();
             }
+            debug!(frames = waiting - self.slots.len(), "stale speech dropped");
         }
         let Some((number, head)) = self.head() else {
             return self.fill();
         };
         if head.kind.is_background() {
             self.take_head();
-            return Step::Absorb(head.frame);
+            return Step::Skip(head.frame);
         }
-        // After a gap, a frame waits for its time, and meanwhile the gap may fill.
+        // After a gap, a frame waits until it is due, since the missing ones may yet come.
         let earliest_ms = match self.expected() {
             Some(expected) if expected == number => i64::MIN,
             Some(_) => -FRAME_MS / 2,
@@ -168,64 +156,51 @@ impl JitterBuffer {
         if late_ms(number) < earliest_ms {
             return self.fill();
         }
-        // A gap that stretching has bridged was concealed too.
+        // Frames that were skipped count as concealed, even if stretching filled their time.
         let gap = self.expected().map_or(0, |expected| number - expected);
         let gap = gap.min(MAX_CONCEALED_FRAMES.into()) as u32;
         self.counts.concealed += u64::from(gap.saturating_sub(self.concealed_in_a_row));
         let was_pausing = !self.is_playing;
         self.take_head();
-        if std::mem::take(&mut self.concealed_in_a_row) >= MAX_CONCEALED_FRAMES {
-            self.target.note_outage(head.arrived_ms);
+        if let frames @ 1.. = std::mem::take(&mut self.concealed_in_a_row) {
+            debug!(frames, missing = gap, "speech concealed");
+            if frames >= MAX_CONCEALED_FRAMES {
+                self.target.note_outage(head.arrived_ms);
+            }
         }
         self.counts.played += 1;
         self.counts.repaired += u64::from(head.is_copy);
-        // Pre-roll that is late settles the decoder, and the word itself then starts on time.
+        // Late pre-roll is decoded but not played, so that the word itself starts on time.
         let is_late_pre_roll = (FRAME_MS / 2..=FRAME_MS + ON_TIME_MS).contains(&late_ms(number));
         if was_pausing && is_late_pre_roll && self.slots.contains_key(&(number + 1)) {
-            return Step::Absorb(head.frame);
+            return Step::Skip(head.frame);
         }
         self.wait_ms += ((now_ms - head.arrived_ms).max(0) as f32 - self.wait_ms) / 8.0;
         Step::Play {
             frame: head.frame,
-            ms: self.length_ms(late_ms(number), is_quiet, now_ms),
+            ms: self.length_ms(late_ms(number), is_quiet),
         }
     }
 
     /// How long to make the frame that starts now.
     ///
-    /// A change of pace is heard in a word and not between words, so a small one waits for a quiet frame.
-    fn length_ms(&mut self, late_ms: i64, is_quiet: bool, now_ms: i64) -> i64 {
-        let due_ms = |number| number * FRAME_MS + self.target.latest_ms() + ON_TIME_MS;
-        let next_is_overdue = self.expected().is_some_and(|next| now_ms > due_ms(next));
-        self.off_time_frames = if late_ms.abs() > ON_TIME_MS {
-            self.off_time_frames + 1
-        } else {
-            0
+    /// Time-stretching is audible within a word, so it waits for a quiet frame if it can.
+    fn length_ms(&mut self, late_ms: i64, is_quiet: bool) -> i64 {
+        self.off_time_frames = match late_ms.abs() > ON_TIME_MS {
+            true if is_quiet => 1,
+            true => self.off_time_frames + 1,
+            false => 0,
         };
-        let patience = if late_ms > 0 {
-            PATIENCE_FRAMES.0
-        } else {
-            PATIENCE_FRAMES.1
-        };
-        let is_recovering = self.target.is_recovering(now_ms);
-        let cannot_wait =
-            self.off_time_frames > patience || late_ms.abs() > FAR_OFF_MS || is_recovering;
-        if self.slots.is_empty() && next_is_overdue && late_ms <= ON_TIME_MS {
-            2 * FRAME_MS
-        } else if self.off_time_frames == 0 {
-            FRAME_MS
-        } else if is_quiet {
-            (FRAME_MS - late_ms).clamp(FRAME_MS / 2, 2 * FRAME_MS)
-        } else if !cannot_wait {
-            FRAME_MS
-        } else if late_ms > 0 {
-            FRAME_MS - (late_ms / if is_recovering { 2 } else { 8 }).min(MAX_SHRINK_MS)
-        } else {
-            FRAME_MS + (-late_ms / 3).min(FRAME_MS)
+        match self.off_time_frames {
+            0 => FRAME_MS,
+            _ if is_quiet => (FRAME_MS - late_ms).clamp(FRAME_MS / 2, 2 * FRAME_MS),
+            // A stall has broken the speech anyway, and the delay that it left is won back at once.
+            n if n <= PATIENCE_FRAMES && !(self.target.is_recovering() && late_ms > 0) => FRAME_MS,
+            _ => FRAME_MS - late_ms.clamp(-ON_TIME_MS, ON_TIME_MS),
         }
     }
 
-    /// What sounds when there is no frame to play.
+    /// What to play when no frame is due.
     fn fill(&mut self) -> Step {
         self.is_playing &= self.concealed_in_a_row < MAX_CONCEALED_FRAMES;
         if !self.is_playing {

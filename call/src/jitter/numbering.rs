@@ -1,17 +1,16 @@
-//! From a sender's sequence numbers, which wrap and may start again, to numbers that do neither.
+//! Unwraps a sender's sequence numbers, and follows a sender whose numbers start again.
 
 use melwire_link::{Kind, Packet};
 
-/// No frame is overtaken by so many: ten seconds' worth.
-const MAX_REORDERING_FRAMES: i64 = 250;
-/// Late frames and repeats come among new ones. A sender that has started again sends only old
-/// numbers, and keeps that up.
+/// The buffer holds ten seconds at most. A number further behind than that is a restart.
+pub(super) const MAX_FRAMES: usize = 250;
+/// Old numbers that run on in order for this long, with no new ones among them, are a restart too.
 const RESTART_MS: i64 = 400;
 
 #[derive(Default)]
 pub(super) struct Numbering {
     newest: Option<Newest>,
-    /// Since when only old numbers have come, each packet carrying on from the last.
+    /// When the present run of old numbers began, and the number that would continue it.
     old_run: Option<(i64, u32)>,
 }
 
@@ -40,7 +39,7 @@ impl Numbering {
             let run = self.old_run.filter(|(_, end)| *end == packet.sequence);
             let since_ms = run.map_or(arrived_ms, |(since_ms, _)| since_ms);
             self.old_run = Some((since_ms, packet.end()));
-            if ahead >= -MAX_REORDERING_FRAMES && arrived_ms - since_ms < RESTART_MS {
+            if ahead >= -(MAX_FRAMES as i64) && arrived_ms - since_ms < RESTART_MS {
                 return (newest.number + ahead, false);
             }
             ahead = 0;

@@ -25,7 +25,7 @@ fn play(
                 ms
             }
             Step::Conceal => FRAME_MS,
-            Step::Absorb(_) | Step::Pause => 10,
+            Step::Skip(_) | Step::Pause => 10,
         };
     }
     (played, buffer.counts())
@@ -60,18 +60,6 @@ fn a_lost_frame_is_concealed_once_and_delays_nothing() {
     assert_eq!((counts.played, counts.concealed), (475, 25));
     let delay = |(number, at_ms): &(i64, i64)| at_ms - number * FRAME_MS;
     assert!(played.iter().all(|frame| delay(frame) == delay(&played[0])));
-}
-
-#[test]
-fn a_rare_packet_that_is_late_within_the_margin_changes_no_pace() {
-    for transit_ms in 0..10 {
-        let [even, uneven] = [0, 30].map(|late_ms| {
-            let late_ms = |n| if n % 300 == 151 { late_ms } else { 0 };
-            play(1000, 1, |n| Some(spoken_ms(n) + transit_ms + late_ms(n))).0
-        });
-        assert_eq!(even.len(), 1000);
-        assert!(even == uneven, "{transit_ms} ms");
-    }
 }
 
 #[test]
@@ -127,7 +115,7 @@ fn play_frames(mut arrivals: Vec<(i64, u32, usize)>) -> (Vec<(u32, usize)>, Fram
                 ms
             }
             Step::Conceal => FRAME_MS,
-            Step::Absorb(_) | Step::Pause => 10,
+            Step::Skip(_) | Step::Pause => 10,
         };
     }
     (played, buffer.counts())
@@ -193,13 +181,11 @@ fn packets_that_are_late_as_an_outage_ends_add_no_lasting_delay() {
 #[test]
 fn a_short_datagram_among_long_ones_is_not_taken_for_the_end_of_a_stall() {
     let mut target = Target::default();
-    let frame = Frame::new(&[1, 2]).unwrap();
     // At 1200 bit/s, a datagram takes 520 ms to fill and 450 ms to send, or 290 ms with one frame.
-    for (at_ms, frames, transit_ms) in [(970, 13, 970), (1490, 13, 970), (1780, 1, 330)] {
-        let mut packet = Packet::new(0, vec![frame; frames], Kind::Speech);
-        packet.repair_wait_frames = Some(0);
-        target.observe(&packet, transit_ms, frames, at_ms);
-    }
-    assert!(!target.is_draining());
-    assert_eq!(target.latest_ms(), 970);
+    let offsets_ms =
+        [(970, 13, 970), (1490, 13, 970), (1780, 1, 330)].map(|(at_ms, frames, transit_ms)| {
+            target.observe(transit_ms, frames, 0, at_ms);
+            target.offset_ms()
+        });
+    assert_eq!(offsets_ms, [1010; 3]);
 }

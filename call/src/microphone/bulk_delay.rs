@@ -20,15 +20,17 @@ pub(super) const MAX_DELAY_BLOCKS: usize = (FAR_LENGTH - NEAR_LENGTH) / STEPS_PE
 const BINS: Range<usize> = FAR_LENGTH / 20..FAR_LENGTH * 17 / 40;
 /// Three estimates a second.
 const HOP_BLOCKS: usize = 33;
-/// Of the cross-spectrum at each estimate: enough to see through double talk, and soon forgotten.
+/// The cross-spectrum's decay at each estimate. The averaging finds an echo during double talk.
 const MEMORY: f32 = 0.7;
 /// -70 dBFS: a far end that is quieter leaves no echo to be found.
 const SILENT: f32 = 1e-7;
-/// What proves an echo: so many estimates in a row that agree, with peaks so high over the correlation's
-/// RMS. Two unrelated vowels of one pitch give a peak too, but it passes out of the near end's second.
-const PROOFS: [(usize, f32); 2] = [(2, 30.0), (MAX_ESTIMATES, 7.0)];
+/// An echo is found when two estimates in a row agree with strong peaks, or [`MAX_ESTIMATES`] with weak
+/// ones. Two unrelated vowels of one pitch also give a peak, but not for that long. A peak's height is
+/// relative to the correlation's RMS.
+const STRONG_PEAK: f32 = 30.0;
+const WEAK_PEAK: f32 = 7.0;
 const MAX_ESTIMATES: usize = 5;
-/// A voiced sound has peaks a pitch period apart.
+/// Estimates this close agree, since a voiced sound has peaks a pitch period apart.
 const AGREEMENT_BLOCKS: usize = 2;
 
 pub(super) struct DelayEstimator {
@@ -71,12 +73,12 @@ impl DelayEstimator {
         self.estimates.rotate_right(1);
         self.estimates[0] = self.estimate().unwrap_or_default();
         let newest = self.estimates[0].delay_blocks;
-        let is_met = |(count, height): (usize, f32)| {
+        let is_met = |count: usize, height: f32| {
             let agrees = |peak: &Peak| peak.delay_blocks.abs_diff(newest) <= AGREEMENT_BLOCKS;
             let mut estimates = self.estimates[..count].iter();
             estimates.all(|peak| peak.height > height && agrees(peak))
         };
-        PROOFS.into_iter().any(is_met).then_some(newest)
+        (is_met(2, STRONG_PEAK) || is_met(MAX_ESTIMATES, WEAK_PEAK)).then_some(newest)
     }
 
     fn estimate(&mut self) -> Option<Peak> {

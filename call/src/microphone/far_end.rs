@@ -17,8 +17,8 @@ const RESIDUAL_BLOCKS: usize = 12;
 const FOLLOWED_BLOCKS: RangeInclusive<usize> = 2..=30;
 /// The backlog is checked every second, which is longer than any device's period.
 const BACKLOG_WINDOW_BLOCKS: usize = 100;
-/// A backlog that has not fallen below this is not jitter. It would put the reference behind its
-/// echo, which no filter can undo.
+/// A backlog that stays above this for a whole window is dropped. It would put the reference behind
+/// its echo, which the AEC cannot cancel.
 const EXCESS_BLOCKS: usize = 3;
 
 pub(super) struct FarEnd {

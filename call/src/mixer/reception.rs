@@ -8,7 +8,7 @@ const CHECK_EVERY_BLOCKS: u32 = 20;
 const MEMORY: f32 = 0.96;
 /// From this share of concealed frames on, words are lost.
 const POOR_SHARE: f32 = 0.05;
-/// One hiccup is no poor link, however little was said.
+/// Fewer concealed frames than this never make a link poor, however little was said.
 const POOR_FRAMES: f32 = 4.0;
 
 #[derive(Default)]

@@ -9,7 +9,7 @@ use crate::block::{Block, SAMPLE_RATE_HZ};
 const NOTE_SAMPLES: usize = SAMPLE_RATE_HZ as usize * 9 / 100;
 /// A note then has -28 dBFS, just under speech.
 const PEAK: f32 = 0.08;
-/// A crowd that comes or goes must not hold the loudspeaker for long.
+/// Limits the tones that queue up when many callers come or go at once.
 const MAX_WAITING: usize = 3;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -21,7 +21,7 @@ pub(super) enum Tone {
 }
 
 impl Tone {
-    /// Two notes are about others, and three about oneself. Good news rises.
+    /// Two notes are about others, and three about oneself. Rising notes mean joining.
     fn notes_hz(self) -> &'static [f32] {
         match self {
             Self::Arrived => &[660.0, 880.0],
@@ -50,7 +50,7 @@ impl Tones {
 
     pub fn play(&mut self, tone: Tone) {
         if self.is_on && self.waiting.back() != Some(&tone) {
-            // The newest news is what holds.
+            // When the queue is full, the newest tone replaces the last.
             self.waiting.truncate(MAX_WAITING - 1);
             self.waiting.push_back(tone);
         }

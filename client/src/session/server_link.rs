@@ -23,10 +23,10 @@ pub(super) struct ServerLink {
     transport: Transport,
     /// Where datagrams come from.
     server: Option<SocketAddr>,
-    /// Until datagrams have first got through, when a call that takes nothing else gives up.
+    /// When a call for datagrams only gives up. It is cleared once one has got through.
     give_up_at: Option<Time>,
     is_stalled: bool,
-    /// The last two packets of running speech that came, since a word's first one is longer.
+    /// The lengths of the last two packets of speech. A talkspurt's first is longer, by its pre-roll.
     heard_lengths: [PacketLength; 2],
     frames_sent: u64,
     frames_unsent: u64,

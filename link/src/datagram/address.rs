@@ -1,6 +1,6 @@
 //! Path validation: the relay streams only to an address that has answered a challenge.
 //!
-//! A caller holds keys, but could still name someone else's address as their own.
+//! A caller who has keys could still forge someone else's source address (RFC 9000 section 8.2).
 
 use std::time::Duration;
 
@@ -14,7 +14,7 @@ const REPEAT: Duration = Duration::from_millis(500);
 pub(super) struct PeerAddress<A> {
     /// Where to send.
     proven: Option<A>,
-    /// The relay has one. A caller knows the server's address, and follows no other.
+    /// Makes the relay's tokens. A caller has none, and sends only to the address that it was given.
     secret: Option<Secret>,
     candidate: Option<Candidate<A>>,
 }
@@ -22,7 +22,7 @@ pub(super) struct PeerAddress<A> {
 struct Candidate<A> {
     address: A,
     token: Token,
-    /// When its last datagram came, if that is unanswered. None is answered twice.
+    /// When its last datagram came, until that has been answered. Each gets at most one answer.
     unanswered: Option<Time>,
     challenged: Option<Time>,
 }
@@ -72,11 +72,11 @@ impl<A: Address> PeerAddress<A> {
         }
     }
 
-    pub fn is_in_question(&self) -> bool {
+    pub fn is_being_validated(&self) -> bool {
         self.candidate.is_some()
     }
 
-    /// When to challenge, given when there will be something else to tell the caller.
+    /// When to send a challenge. It goes early with any other answer that the caller is waiting for.
     pub fn challenge_due(&self, answer_due: Option<Time>) -> Option<Time> {
         let candidate = self.candidate.as_ref()?;
         let came = candidate.unanswered?;

@@ -7,16 +7,17 @@ use melwire_codec::Frame;
 use super::wire::Report;
 use crate::time::Time;
 
-/// A report goes along with speech once it covers so many datagrams, or one so old.
+/// A report is added to outgoing speech once it covers this many datagrams, or one this old.
 pub(super) const REPORT_EVERY: u32 = 8;
 const REPORT_WITHIN: Duration = Duration::from_millis(3500);
 /// Losses are told sooner.
 const LOSS_WITHIN: Duration = Duration::from_secs(1);
 /// So is speech that has fallen this far behind, as it does when a queue grows.
 const LAG: Duration = Duration::from_millis(100);
-/// A silent listener pays a whole datagram for a report, and so waits for [`REPORT_EVERY`] of speech,
-/// but no less and no longer than this.
-const ALONE: (Duration, Duration) = (Duration::from_millis(400), Duration::from_secs(2));
+/// A silent listener's report takes a datagram of its own. It waits for [`REPORT_EVERY`] datagrams,
+/// within these limits.
+const MIN_WAIT_ALONE: Duration = Duration::from_millis(400);
+const MAX_WAIT_ALONE: Duration = Duration::from_secs(2);
 
 #[derive(Debug)]
 pub(super) struct Arrivals {
@@ -31,8 +32,8 @@ pub(super) struct Arrivals {
 #[derive(Debug)]
 struct Unreported {
     count: u32,
-    /// From when a report goes along with speech.
-    along: Time,
+    /// From when a report is added to outgoing speech.
+    piggyback_from: Time,
     first_speech: Option<Time>,
     /// When the last speech would have come, had it kept step with the first.
     in_step: Option<Time>,
@@ -50,13 +51,13 @@ impl Arrivals {
         }
     }
 
-    /// Counts a datagram, whose longest speech has so many frames, and tells whether it is the newest.
+    /// Counts a datagram, and tells whether it is the newest. `frames` is the length of its speech.
     pub fn note(&mut self, counter: u64, frames: Option<usize>, has_ping: bool, now: Time) -> bool {
         let expected = self.expected();
         self.received += 1;
         let unreported = self.unreported.get_or_insert(Unreported {
             count: 0,
-            along: now + REPORT_WITHIN,
+            piggyback_from: now + REPORT_WITHIN,
             first_speech: None,
             in_step: None,
             pinged: None,
@@ -68,13 +69,13 @@ impl Arrivals {
             let in_step = unreported.in_step.map_or(now, |last| last + length);
             let is_lagging = now > in_step + LAG && counter == expected;
             let wait = if is_lagging { 0 } else { REPORT_EVERY };
-            unreported.along = unreported.along.min(now + length * wait);
+            unreported.piggyback_from = unreported.piggyback_from.min(now + length * wait);
             unreported.in_step = Some(if counter == expected { in_step } else { now });
         }
         unreported.pinged = unreported.pinged.or(has_ping.then_some(now));
         if counter > expected {
             self.gaps += 1;
-            unreported.along = unreported.along.min(now + LOSS_WITHIN);
+            unreported.piggyback_from = unreported.piggyback_from.min(now + LOSS_WITHIN);
         }
         if counter >= expected {
             self.newest = Some((counter, now));
@@ -88,11 +89,11 @@ impl Arrivals {
     }
 
     /// Whether speech that leaves now should take a report along.
-    pub fn goes_along(&self, now: Time) -> bool {
+    pub fn should_piggyback(&self, now: Time) -> bool {
         self.unreported.as_ref().is_some_and(|unreported| {
             unreported.pinged.is_some()
                 || unreported.count >= REPORT_EVERY
-                || now >= unreported.along
+                || now >= unreported.piggyback_from
         })
     }
 
@@ -100,8 +101,8 @@ impl Arrivals {
     pub fn due_alone(&self) -> Option<Time> {
         let unreported = self.unreported.as_ref()?;
         let wait = match unreported.count >= REPORT_EVERY {
-            true => ALONE.0,
-            false => ALONE.1,
+            true => MIN_WAIT_ALONE,
+            false => MAX_WAIT_ALONE,
         };
         Some(unreported.first_speech? + wait)
     }

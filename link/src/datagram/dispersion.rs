@@ -1,4 +1,5 @@
-//! Measures the link for the peer: datagrams that leave together arrive spaced by its slowest part.
+//! Packet-pair measurement for the peer. Datagrams that leave back to back arrive spaced by the time
+//! that the bottleneck takes to forward one.
 
 use std::time::Duration;
 
@@ -6,22 +7,22 @@ use crate::time::Time;
 
 /// Closer arrivals than this cannot be timed, and show a link that is fast enough for anything.
 const LEAST_GAP: Duration = Duration::from_micros(200);
-/// What the rest of a train may be late by, beyond twice its expected time.
-const PATIENCE: Duration = Duration::from_millis(30);
-/// A rate goes along with so many datagrams, since the peer sends little until it has one.
+/// The wait for each missing probe of a train is twice the last gap, plus this.
+const SLACK: Duration = Duration::from_millis(30);
+/// The result is sent in this many datagrams against loss, since the peer sends little until it has it.
 const RATE_REPEATS: u8 = 3;
-/// A peer's endless train costs no more memory than this.
+/// A bound on memory, in case a peer's train never ends.
 const MAX_RATES: usize = 16;
 
 #[derive(Debug, Default)]
 pub(super) struct Dispersion {
-    /// The counter of the last datagram, its mark as a probe, and when it came.
+    /// The last datagram: its counter, the probes to follow if it was a probe, and when it came.
     last: Option<(u64, Option<u8>, Time)>,
     /// Of the train under way, in bits a second.
     rates: Vec<f64>,
     due: Option<Time>,
-    /// The last rate, and how often it is still to be told.
-    untold: Option<(f64, u8)>,
+    /// The last result, and how many more times it is to be sent.
+    unsent: Option<(f64, u8)>,
 }
 
 impl Dispersion {
@@ -31,14 +32,14 @@ impl Dispersion {
             Some((last, _, at)) if last + 1 == counter => {
                 probe.map(|remaining| (now - at, remaining))
             }
-            // A probe can overtake only where the link is faster than its jitter lets us see.
+            // A probe has overtaken this datagram, so their gap is too short to measure.
             Some((last, Some(_), _)) if last > counter => Some((Duration::ZERO, 1)),
             _ => None,
         };
         if let Some((gap, remaining)) = spacing.filter(|_| self.rates.len() < MAX_RATES) {
             let gap = gap.max(LEAST_GAP);
             self.rates.push(8.0 * wire_bytes as f64 / gap.as_secs_f64());
-            self.due = Some(now + (2 * gap + PATIENCE) * remaining.into());
+            self.due = Some(now + (2 * gap + SLACK) * remaining.into());
         }
     }
 
@@ -52,10 +53,10 @@ impl Dispersion {
         if self.due.take_if(|due| *due <= now).is_some() {
             let mut rates = std::mem::take(&mut self.rates);
             rates.sort_by(f64::total_cmp);
-            self.untold = Some((rates[(rates.len() - 1) / 2], RATE_REPEATS));
+            self.unsent = Some((rates[(rates.len() - 1) / 2], RATE_REPEATS));
         }
-        let (bps, repeats) = self.untold.take()?;
-        self.untold = (repeats > 1).then_some((bps, repeats - 1));
+        let (bps, repeats) = self.unsent.take()?;
+        self.unsent = (repeats > 1).then_some((bps, repeats - 1));
         Some(bps)
     }
 }

@@ -1,12 +1,10 @@
 //! Speech in datagrams.
 //!
-//! A [`Path`] is one end of the exchange. `wire` has the bytes. `arrivals` and `dispersion` tell the
-//! peer what came, `control` decides from the peer's reports how to send, and `repair` adds copies.
+//! A [`Path`] is one end of the exchange. `wire` has the format, `arrivals` and `dispersion` tell the
+//! peer what came, `speech` fills datagrams by the congestion controller's plan, and `repair` adds copies.
 
 mod address;
 mod arrivals;
-mod control;
-mod demand;
 mod dispersion;
 mod path;
 mod repair;

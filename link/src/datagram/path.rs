@@ -4,28 +4,27 @@ use std::collections::VecDeque;
 use std::fmt;
 use std::time::Duration;
 
-use melwire_codec::Band;
-
 use super::address::PeerAddress;
-use super::arrivals::Arrivals;
-use super::control::Controller;
+use super::arrivals::{Arrivals, REPORT_EVERY};
 use super::dispersion::Dispersion;
 use super::speech::SpeechSender;
-use super::wire::{Item, Keys, Opener, Sealer, Secret, Sequences, Token};
+use super::wire::{Item, Keys, Opener, Report, Sealer, Secret, Sequences, Token};
 use crate::carrier::{Address, Carrier};
+use crate::control::{Controller, Feedback};
 use crate::outbox::Outbox;
-use crate::pace::{HEARTBEAT, Pace, Pacing};
+use crate::pace::{HEARTBEAT, Pacing};
 use crate::packet::Packet;
 use crate::time::Time;
 
 /// With the header, the tag, IPv6 and UDP, it fits the least MTU that IPv6 allows.
 const MAX_PAYLOAD_BYTES: usize = 1200;
-/// A caller names the connection this often, in case their address has changed unbeknown to them.
+/// A caller sends the connection id this often, in case a NAT has changed their address.
 const ID_EVERY: Duration = Duration::from_secs(1);
-/// After speech, a report waits this long for more speech to go along with.
+/// After speech has left, a report waits this long to share a datagram with more speech.
 const PIGGYBACK_WAIT: Duration = Duration::from_millis(700);
-/// A talker who has been silent this long is listening, and not just drawing breath.
-const PAUSE: Duration = Duration::from_secs(3);
+/// The circuit breaker trips when this many reports in a row are missing, or twice as many on a path
+/// that loses datagrams.
+const MISSING_REPORTS: usize = 4;
 
 /// What one end needs in order to exchange datagrams.
 #[derive(Clone)]
@@ -79,9 +78,9 @@ pub struct DatagramFigures {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct SendPolicy {
     pub carries_speech: bool,
-    /// Whether it is open whether datagrams arrive. If so, each one asks for a report.
+    /// No recent report shows that datagrams arrive, so each one carries a ping.
     pub is_unconfirmed: bool,
-    /// When to ask, even with nothing else to send.
+    /// When to send a ping, even with nothing else to send.
     pub ping_due: Option<Time>,
 }
 
@@ -89,7 +88,7 @@ pub(crate) struct SendPolicy {
 #[derive(Debug, Default)]
 pub(crate) struct Received {
     pub packets: Vec<Packet>,
-    /// It shows that ours arrive.
+    /// It acknowledges one of ours, and comes from a validated address.
     pub confirms_path: bool,
     /// The caller's address has changed.
     pub has_moved: bool,
@@ -99,7 +98,7 @@ pub(crate) struct Path<A> {
     sealer: Sealer,
     opener: Opener,
     address: PeerAddress<A>,
-    /// The caller's end has one, with when it is next due.
+    /// The connection id, which only a caller sends, and when it is next due.
     id: Option<(u16, Time)>,
     /// The challenge to answer, and when it came.
     challenge: Option<(Token, Time)>,
@@ -107,9 +106,10 @@ pub(crate) struct Path<A> {
     arrivals: Arrivals,
     dispersion: Dispersion,
     sequences: Sequences,
-    control: Controller,
+    pub control: Controller,
+    /// The last report that acknowledged a new datagram.
+    last_report: Option<Report>,
     speech: SpeechSender,
-    began: Time,
     last_sent: Option<Time>,
     /// Sealed, and to leave at once.
     ready: VecDeque<Datagram<A>>,
@@ -146,9 +146,9 @@ impl<A: Address> Path<A> {
             arrivals: Arrivals::new(now),
             dispersion: Dispersion::default(),
             sequences: Sequences::default(),
-            control: Controller::new(pacing, setup.carrier.overhead_bytes, now),
+            control: Controller::with_probes(setup.carrier, pacing, now),
+            last_report: None,
             speech: SpeechSender::default(),
-            began: now,
             last_sent: None,
             ready: VecDeque::new(),
         }
@@ -162,16 +162,14 @@ impl<A: Address> Path<A> {
         for item in Item::read_all(&payload)? {
             match item {
                 Item::Speech(mut packet) => {
-                    packet.repair_wait_frames = Some(repair_wait);
+                    packet.repair_wait_frames = repair_wait;
                     self.sequences.expand(&mut packet, now);
                     received.packets.push(packet);
                 }
                 Item::RepairWait(frames) => repair_wait = frames,
-                Item::Report(report) => {
-                    received.confirms_path |= self.control.take_report(report, now)
-                }
+                Item::Report(report) => received.confirms_path |= self.take_report(report, now),
                 Item::Probe(remaining) => probe = Some(remaining),
-                Item::Rate(bps) => self.control.take_rate(bps, now),
+                Item::Rate(bps) => self.control.take_probe_rate(bps, now),
                 Item::Ping => has_ping = true,
                 Item::Challenge(token) => {
                     self.challenge = Some((token, now));
@@ -197,11 +195,25 @@ impl<A: Address> Path<A> {
         self.sequences.expand(packet, now);
     }
 
-    /// Takes note of a packet that has been queued.
-    pub fn note_queued(&mut self, packet: &Packet, band: Band, now: Time) {
-        if let Some(demand) = self.speech.note(packet, band, now) {
-            self.control.set_demand(demand);
+    /// Tells whether the report acknowledges a new datagram.
+    fn take_report(&mut self, report: Report, now: Time) -> bool {
+        let ack_delay =
+            Duration::from_millis(u64::from(report.ack_delay) * Report::ACK_DELAY_STEP_MS);
+        let counts = self.last_report.map(|last| {
+            let gaps = report.gaps.wrapping_sub(last.gaps) % Report::GAPS;
+            (report.received.wrapping_sub(last.received), gaps)
+        });
+        let feedback = Feedback {
+            tag: report.counter.into(),
+            arrived_ms: report.arrived_ms,
+            ack_delay: (report.ack_delay < u8::MAX).then_some(ack_delay),
+            counts,
+        };
+        let is_new = self.control.take_feedback(feedback, now);
+        if is_new {
+            self.last_report = Some(report);
         }
+        is_new
     }
 
     /// When the next datagram is due.
@@ -234,10 +246,9 @@ impl<A: Address> Path<A> {
             self.seal(&items, to, false, now);
         } else if is_due(self.speech_due(outbox, policy)) {
             let items = self.speech.take(outbox, &self.control, now);
-            self.control.note_speech();
-            self.send(items, false, policy, now);
+            self.send(items, policy, now);
         } else if is_due(self.control_due(outbox, policy)) {
-            self.send(Vec::new(), outbox.is_empty(), policy, now);
+            self.send(Vec::new(), policy, now);
         }
         self.ready.pop_front()
     }
@@ -259,38 +270,35 @@ impl<A: Address> Path<A> {
         // The answer to an unproven address goes with its challenge.
         self.address
             .proven()
-            .filter(|_| !self.address.is_in_question())?;
+            .filter(|_| !self.address.is_being_validated())?;
         let report = self.arrivals.due_alone().map(|due| {
             let spoke = self.speech.last_sent();
             spoke.map_or(due, |at| due.max(at + PIGGYBACK_WAIT))
         });
         let heartbeat = self.last_sent.map(|at| at + HEARTBEAT);
         let heartbeat = heartbeat.filter(|_| policy.carries_speech);
-        let ping = policy.ping_due.map(|due| due.max(self.control.clear_at()));
+        let ping = policy.ping_due.map(|due| due.max(self.control.idle_at()));
         let due = [self.answer_due(), ping, report, heartbeat];
         let due = due.into_iter().flatten().min()?;
         // Speech that is about to leave saves a datagram.
         let speech = self.speech_due(outbox, policy);
-        let is_urgent = self.challenge.is_some() || !self.control.is_measured();
+        let is_urgent = self.challenge.is_some() || !self.control.knows_capacity();
         let waits = !is_urgent && speech.is_some_and(|at| at <= due + PIGGYBACK_WAIT);
         (!waits).then_some(due)
     }
 
-    /// Sends speech or nothing, with whatever else is owed, and perhaps probes after it. The link is
-    /// idle if no speech is gathering.
-    fn send(&mut self, mut items: Vec<Item>, is_idle: bool, policy: SendPolicy, now: Time) {
+    /// Sends `items` with any response, rate, report and ping that is due, and then any probes.
+    fn send(&mut self, mut items: Vec<Item>, policy: SendPolicy, now: Time) {
         let Some(to) = self.address.proven() else {
             return;
         };
         let is_speech =
             |item: &Item| matches!(item, Item::Speech(packet) if !packet.kind.is_background());
         let is_speech = items.iter().any(is_speech);
-        let spoke = self.speech.last_sent();
-        let is_pause = !is_speech && is_idle && now >= spoke.unwrap_or(self.began) + PAUSE;
         // Probes into a path that may be blocked would be wasted.
         let may_probe = !policy.is_unconfirmed || self.last_sent.is_none();
         let probes = match may_probe {
-            true => self.control.take_probes(is_pause, now),
+            true => self.control.take_probes(now),
             false => 0,
         };
 
@@ -298,28 +306,28 @@ impl<A: Address> Path<A> {
             .challenge
             .take()
             .map(|(token, _)| Item::Response(token));
-        let asks = policy.is_unconfirmed || response.is_some();
+        let is_ping = policy.is_unconfirmed || response.is_some();
         items.extend(response);
         self.add_feedback(&mut items, !is_speech, now);
-        items.extend(asks.then_some(Item::Ping));
-        self.seal(&items, to, asks, now);
+        items.extend(is_ping.then_some(Item::Ping));
+        self.seal(&items, to, is_ping, now);
         for remaining in (0..probes).rev() {
-            self.seal(&[Item::Probe(remaining)], to, asks, now);
+            self.seal(&[Item::Probe(remaining)], to, is_ping, now);
         }
     }
 
     fn add_feedback(&mut self, items: &mut Vec<Item>, must_report: bool, now: Time) {
         if let Some(bps) = self.dispersion.take(now) {
-            self.control.take_inward_rate(bps);
+            self.control.take_reverse_rate(bps);
             items.push(Item::Rate(bps));
         }
-        if must_report || self.arrivals.goes_along(now) {
+        if must_report || self.arrivals.should_piggyback(now) {
             items.extend(self.arrivals.report(now).map(Item::Report));
         }
     }
 
-    /// Readies the items in as few datagrams as hold them.
-    fn seal(&mut self, items: &[Item], to: A, asks: bool, now: Time) {
+    /// Encrypts the items into as few datagrams as possible, and queues those for [`Self::poll`].
+    fn seal(&mut self, items: &[Item], to: A, is_ping: bool, now: Time) {
         let (mut payload, mut frames, mut repair_wait) = (Vec::with_capacity(128), 0, None);
         for item in items {
             let start = payload.len();
@@ -329,7 +337,7 @@ impl<A: Address> Path<A> {
                     &payload[..start],
                     std::mem::take(&mut frames),
                     to,
-                    asks,
+                    is_ping,
                     now,
                 );
                 payload.clear();
@@ -344,33 +352,30 @@ impl<A: Address> Path<A> {
                 _ => {}
             }
         }
-        self.seal_one(&payload, frames, to, asks, now);
+        self.seal_one(&payload, frames, to, is_ping, now);
     }
 
-    fn seal_one(&mut self, payload: &[u8], frames: usize, to: A, asks: bool, now: Time) {
-        let id = self.id.as_mut().filter(|(_, due)| asks || now >= *due);
+    fn seal_one(&mut self, payload: &[u8], frames: usize, to: A, is_ping: bool, now: Time) {
+        let id = self.id.as_mut().filter(|(_, due)| is_ping || now >= *due);
         let id = id.map(|(id, due)| {
             *due = now + ID_EVERY;
             *id
         });
-        let (bytes, counter) = self.sealer.seal(payload, id, self.control.expected());
-        let wait = match asks || self.control.has_missed_reports() {
-            true => PIGGYBACK_WAIT,
-            false => HEARTBEAT + PIGGYBACK_WAIT,
+        let (bytes, counter) = self.sealer.seal(payload, id, self.control.acknowledged());
+        let reports = MISSING_REPORTS * if self.control.loss() > 0.0 { 2 } else { 1 };
+        let is_window_full = self.control.unacknowledged(now) > reports * REPORT_EVERY as usize;
+        if is_window_full {
+            self.control.throttle();
+        }
+        let wait = if is_ping || is_window_full {
+            PIGGYBACK_WAIT
+        } else {
+            HEARTBEAT + PIGGYBACK_WAIT
         };
-        self.control.sending(counter, bytes.len(), now + wait, now);
+        self.control
+            .note_sent((counter as u16).into(), bytes.len(), now + wait, now);
         self.last_sent = Some(now);
         self.ready.push_back(Datagram { to, bytes, frames });
-    }
-
-    /// Sends little until the next report.
-    pub fn throttle(&mut self) {
-        self.control.throttle();
-    }
-
-    /// When a report will be overdue, if one is awaited.
-    pub fn overdue_at(&self) -> Option<Time> {
-        self.control.overdue_at()
     }
 
     pub fn last_sent(&self) -> Option<Time> {
@@ -384,19 +389,6 @@ impl<A: Address> Path<A> {
 
     pub fn address(&self) -> Option<A> {
         self.address.proven()
-    }
-
-    pub fn pace(&self) -> Pace {
-        self.control.plan().pace
-    }
-
-    /// Speech that has waited longer is stale.
-    pub fn longest_wait(&self) -> Duration {
-        self.control.longest_wait()
-    }
-
-    pub fn rtt(&self) -> Option<Duration> {
-        self.control.rtt()
     }
 
     pub fn figures(&self) -> DatagramFigures {

@@ -1,4 +1,4 @@
-//! Holds one caller to the rates.
+//! Limits the rate of one caller's messages and frames.
 
 use crate::time::Time;
 use crate::token_bucket::TokenBucket;
@@ -6,7 +6,7 @@ use crate::token_bucket::TokenBucket;
 /// Speech is 25 frames a second. Much more would crowd out others on a listener's slow link.
 const FRAMES_PER_SECOND: u32 = 40;
 
-/// A rate that a caller has passed, and is cut off for.
+/// The limit that a caller has exceeded. They are cut off for it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Excess {
     /// Too many messages.

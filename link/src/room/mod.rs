@@ -1,17 +1,17 @@
 //! A room at the relay: who is in it, and who hears what. It forwards frames without decoding them,
 //! as a selective forwarding unit (SFU) does.
 
+mod deduplicator;
 mod mailbox;
 mod meter;
-mod relayed;
 mod roster;
 
-use melwire_codec::{Band, Frame};
+use melwire_codec::Band;
 
+use self::deduplicator::Deduplicator;
 pub use self::mailbox::{Delivery, Mailbox};
 pub use self::meter::Excess;
 use self::meter::Meter;
-use self::relayed::Relayed;
 pub use self::roster::{Caller, RosterUpdate, printable};
 use crate::carrier::Address;
 use crate::link::Link;
@@ -53,15 +53,15 @@ pub struct Full;
 pub struct Member<T, A> {
     /// What waits to go to them.
     pub mailbox: Mailbox<A>,
-    /// The transport's own. The room only carries it.
+    /// The program's own data for this member, which the room does not use.
     pub transport: T,
     caller: Caller,
-    /// Who their speech seems to come from.
+    /// The id on their relayed speech: their own, or the echo's in an echo room.
     speaks_as: u32,
     rejoin_key: u64,
     meter: Meter,
     /// Present if they may send datagrams.
-    relayed: Option<Box<Relayed>>,
+    deduplicator: Option<Box<Deduplicator>>,
 }
 
 impl<T, A: Address> Member<T, A> {
@@ -114,7 +114,7 @@ impl<T, A: Address> Room<T, A> {
             left: Vec::new(),
         };
         self.members.push(Member {
-            relayed: applicant.link.has_datagrams().then(Box::default),
+            deduplicator: applicant.link.has_datagrams().then(Box::default),
             mailbox: Mailbox {
                 link: applicant.link,
                 roster,
@@ -149,11 +149,6 @@ impl<T, A: Address> Room<T, A> {
         };
         let _span = tracing::debug_span!("downlink", caller = id).entered();
         member.mailbox.link.receive_message(&mut message, now);
-        for packet in &mut message.packets {
-            // A listener who gets these in datagrams must be told what the stream's would know.
-            let margin = packet.stream_margin_ms() as u128 / Frame::DURATION.as_millis();
-            packet.repair_wait_frames = Some(margin as u8);
-        }
         self.forward(id, message.packets, now)
     }
 
@@ -188,9 +183,9 @@ impl<T, A: Address> Room<T, A> {
         };
         let mut fresh = Vec::with_capacity(packets.len());
         for packet in packets {
-            match &mut member.relayed {
-                Some(relayed) => {
-                    relayed.sift(packet, |run, is_overtaken| fresh.push((run, is_overtaken)))
+            match &mut member.deduplicator {
+                Some(deduplicator) => {
+                    deduplicator.filter(packet, |run, is_overtaken| fresh.push((run, is_overtaken)))
                 }
                 None => fresh.push((packet, false)),
             }

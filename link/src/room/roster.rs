@@ -2,7 +2,7 @@
 
 use melwire_codec::Band;
 
-/// Beyond this many unread departures, a caller who came and went is not mentioned at all.
+/// A bound on memory. Beyond it, a caller who both came and went since the last update is left out.
 const MAX_UNREAD_DEPARTURES: usize = 64;
 const MAX_NAME_CHARS: usize = 64;
 

@@ -2,7 +2,7 @@
 
 use ratatui::Frame;
 use ratatui::layout::Constraint::{Fill, Length};
-use ratatui::layout::{Layout, Rect};
+use ratatui::layout::{Layout, Rect, Size};
 use ratatui::style::Stylize;
 use ratatui::text::Line;
 use ratatui::widgets::{Block, Borders, Paragraph, Wrap};
@@ -11,13 +11,13 @@ use super::lines;
 use super::state::View;
 
 /// From this size on, the room and the link stand side by side, and each part has a frame.
-const ROOMY: (u16, u16) = (80, 20);
+const ROOMY: Size = Size::new(80, 20);
 const LINK_COLUMNS: u16 = 41;
 const MOST_CALLERS_SHOWN: usize = 12;
 
 pub(super) fn draw(frame: &mut Frame, view: &View) {
     let screen = frame.area();
-    let is_roomy = screen.width >= ROOMY.0 && screen.height >= ROOMY.1;
+    let is_roomy = screen.width >= ROOMY.width && screen.height >= ROOMY.height;
     let (borders, border_rows) = match is_roomy {
         true => (Borders::ALL, 2),
         false => (Borders::TOP, 1),

@@ -86,7 +86,7 @@ fn plans(scenario: &Scenario, direction: usize) -> Vec<Plan> {
 
 fn overhead_bytes(copies: usize, is_stream: bool) -> usize {
     match is_stream {
-        true => STREAM.overhead_bytes,
+        true => STREAM.overhead_bytes + ENVELOPE_BYTES,
         false => DATAGRAM_BYTES + ENVELOPE_BYTES + copies.min(1) * COPY_HEAD_BYTES,
     }
 }

@@ -18,7 +18,7 @@ const STEP_MS: u64 = 10;
 /// The call goes on this long after the last word, so that late speech is still played.
 const TAIL_MS: u64 = 6000;
 pub const STREAM: Carrier = Carrier {
-    overhead_bytes: 190,
+    overhead_bytes: 176,
     loses_packets: false,
 };
 const UDP: Carrier = Carrier {
@@ -36,6 +36,7 @@ pub fn run_call(scenario: &Scenario) -> [Vec<Played>; 2] {
     let mut guest = Caller::join(&mut room, scenario.shapes, 6, scenario.seed);
     let mut host = Caller::join(&mut room, [Shape::LOOPBACK; 2], 1, 0);
     for now_ms in (0..CALL_MS + TAIL_MS).step_by(STEP_MS as usize) {
+        let _span = tracing::debug_span!("at", ms = now_ms).entered();
         guest.shapes = [0, 1].map(|direction| scenario.shape_at(direction, now_ms));
         guest.step(&scenario.scripts[0], &scenario.scripts[1], now_ms);
         host.step(&scenario.scripts[1], &scenario.scripts[0], now_ms);
@@ -158,7 +159,7 @@ impl Caller {
         let at_ms = self.playing_until_ms;
         let (frame, length_ms) = match self.buffer.next(self.is_quiet, at_ms as i64) {
             Step::Play { frame, ms } => (Some(frame), ms as u64),
-            Step::Absorb(frame) => (Some(frame), 0),
+            Step::Skip(frame) => (Some(frame), 0),
             Step::Conceal => (None, FRAME_MS),
             Step::Pause => return STEP_MS,
         };

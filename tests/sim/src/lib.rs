@@ -14,7 +14,26 @@ mod wire;
 
 pub use bound::best_fixed_plan;
 pub use call::run_call;
-pub use scenario::{Hazard, Scenario};
+pub use scenario::{CALL_MS, Hazard, Scenario};
 pub use score::{Played, Score};
-pub use script::Script;
+pub use script::{FRAME_MS, Script};
 pub use wire::{DATAGRAM_BYTES, Shape, Wire};
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn calls_over_a_sample_of_the_links_come_near_the_best_fixed_plans() {
+        let shortfalls: Vec<f64> = (0..40)
+            .map(Scenario::draw)
+            .flat_map(|scenario| {
+                let played = run_call(&scenario);
+                let score = |side: usize| Score::of(&played[side], &scenario.scripts[side]);
+                [0, 1].map(|side| best_fixed_plan(&scenario, side).total() - score(side).total())
+            })
+            .collect();
+        let mean = shortfalls.iter().sum::<f64>() / shortfalls.len() as f64;
+        assert!((0.0..0.55).contains(&mean), "{mean}");
+    }
+}

@@ -28,6 +28,19 @@ pub enum Hazard {
     UdpBlocked,
 }
 
+impl Hazard {
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::None => "steady",
+            Self::Shaper => "shaper",
+            Self::Policer => "policer",
+            Self::Swing { .. } => "swinging rate",
+            Self::Outage(_) => "outage",
+            Self::UdpBlocked => "UDP blocked",
+        }
+    }
+}
+
 /// A link between a guest and the relay, and what is said over it. Lists have the uplink first.
 #[derive(Clone)]
 pub struct Scenario {

@@ -7,7 +7,15 @@ use crate::script::{FRAME_MS, Script};
 /// Six seconds, as PESQ is taken on real calls.
 const STRETCH_FRAMES: usize = 150;
 /// A stretch with under half a second of words is not rated.
-const LEAST_LOUD_FRAMES: usize = 12;
+const LEAST_LOUD_FRAMES: f64 = 12.0;
+/// A change of delay costs this many times more within a word than between words.
+const SHIFT_IN_WORD_WEIGHT: f64 = 2.6;
+/// In a pause this long it costs nothing.
+const PAUSE_FRAMES: usize = 6;
+/// A larger change costs no more than this.
+const MAX_SHIFT_FRAMES: f64 = 10.0;
+/// The delay that is charged to a call of which nothing was played.
+const UNHEARD_DELAY_S: f64 = 5.0;
 /// What the codec's look-ahead and the resamplers add to a frame's delay.
 const PROCESSING_S: f64 = 0.06;
 /// From mouth to ear on a perfect link.
@@ -31,63 +39,43 @@ pub struct Score {
     pub delay_s: f64,
 }
 
-/// Sums over the loud frames of a stretch.
-#[derive(Clone, Copy, Default, Debug)]
-pub struct Stretch {
-    pub loud: f64,
-    pub played: f64,
-    /// Of 1 / bytes, squared, since the ear dwells on the worst moments.
-    pub thinness: f64,
-    /// By how many frames' time words were stretched, hurried or interrupted.
-    pub warp: f64,
-    pub moved: f64,
-    pub runs: f64,
-}
-
 impl Score {
-    pub fn stretches(played: &[Played], script: &Script) -> (Vec<Stretch>, f64) {
-        let mut stretches = vec![Stretch::default(); script.is_loud.len().div_ceil(STRETCH_FRAMES)];
-        for (stretch, frames) in stretches
-            .iter_mut()
-            .zip(script.is_loud.chunks(STRETCH_FRAMES))
-        {
-            stretch.loud = frames.iter().filter(|is_loud| **is_loud).count() as f64;
-        }
-        let (mut last, mut delays_s, mut count) = (None, 0.0, 0.0_f64);
+    pub fn of(played: &[Played], script: &Script) -> Self {
+        let mut stretches: Vec<Stretch> = script
+            .is_loud
+            .chunks(STRETCH_FRAMES)
+            .map(Stretch::new)
+            .collect();
+        let (mut last, mut delays_ms) = (None, Vec::new());
         for step in played.iter().filter(|step| step.length_ms > 0) {
             let Some((number, frame)) = step.frame.filter(|(number, _)| script.is_loud[*number])
             else {
                 continue;
             };
             let delay_ms = step.at_ms - number as u64 * FRAME_MS;
+            delays_ms.push(delay_ms as f64);
             let stretch = &mut stretches[number / STRETCH_FRAMES];
             stretch.played += 1.0;
             stretch.thinness += (frame.as_bytes().len() as f64).powi(-2);
             if let Some((before, before_ms)) = last.replace((number, delay_ms)) {
-                let change = (delay_ms.abs_diff(before_ms) as f64 / FRAME_MS as f64).min(10.0);
+                let shift =
+                    (delay_ms.abs_diff(before_ms) as f64 / FRAME_MS as f64).min(MAX_SHIFT_FRAMES);
                 let between = &script.is_loud[(before + 1).min(number)..number];
-                stretch.runs += f64::from(between.contains(&true));
                 if !between.contains(&false) {
-                    stretch.warp += change;
-                } else if between.len() < 6 {
-                    stretch.moved += change;
+                    stretch.shifts += SHIFT_IN_WORD_WEIGHT * shift;
+                } else if between.len() < PAUSE_FRAMES {
+                    stretch.shifts += shift;
                 }
             }
-            delays_s += delay_ms as f64 / 1000.0 + PROCESSING_S;
-            count += 1.0;
         }
-        (stretches, if count > 0.0 { delays_s / count } else { 5.0 })
-    }
-
-    pub fn of(played: &[Played], script: &Script) -> Self {
-        let (stretches, delay_s) = Self::stretches(played, script);
-        let rated = stretches
-            .iter()
-            .filter(|stretch| stretch.loud >= LEAST_LOUD_FRAMES as f64);
-        let qualities: Vec<f64> = rated.map(Stretch::quality).collect();
+        stretches.retain(|stretch| stretch.loud >= LEAST_LOUD_FRAMES);
+        let mean = |values: Vec<f64>| {
+            (!values.is_empty()).then(|| values.iter().sum::<f64>() / values.len() as f64)
+        };
         Self {
-            quality: qualities.iter().sum::<f64>() / qualities.len() as f64,
-            delay_s,
+            quality: mean(stretches.iter().map(Stretch::quality).collect())
+                .expect("the script has words"),
+            delay_s: mean(delays_ms).map_or(UNHEARD_DELAY_S, |ms| ms / 1000.0 + PROCESSING_S),
         }
     }
 
@@ -97,10 +85,68 @@ impl Score {
     }
 }
 
+/// Sums over the loud frames of a stretch.
+#[derive(Default)]
+struct Stretch {
+    loud: f64,
+    played: f64,
+    /// Of 1 / bytes, squared, since PESQ dwells on the worst moments.
+    thinness: f64,
+    /// Changes of the delay, as the number of missing frames that would cost as much.
+    shifts: f64,
+}
+
 impl Stretch {
-    pub fn quality(&self) -> f64 {
+    fn new(is_loud: &[bool]) -> Self {
+        let loud = is_loud.iter().filter(|is_loud| **is_loud).count() as f64;
+        Self {
+            loud,
+            ..Self::default()
+        }
+    }
+
+    /// The figures here and [`SHIFT_IN_WORD_WEIGHT`] are a least-squares fit to PESQ, on 700 stretches
+    /// of simulated calls with the training speech.
+    fn quality(&self) -> f64 {
         let coded = 3.65 - 3.1 * (self.thinness / self.played.max(1.0)).sqrt();
-        let damage = (self.loud - self.played + 2.6 * self.warp + self.moved) / self.loud;
-        1.0 + (coded - 1.0) * (1.0 - damage / (damage + 0.14))
+        let damage = (self.loud - self.played + self.shifts) / self.loud;
+        1.0 + (coded - 1.0) * 0.14 / (damage + 0.14)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The score of six seconds of one word, given each frame's length and delay if it is played.
+    fn total(play: impl Fn(usize) -> Option<(usize, u64)>) -> f64 {
+        let script = Script {
+            packets: Vec::new(),
+            is_loud: vec![true; STRETCH_FRAMES],
+        };
+        let played = (0..STRETCH_FRAMES).filter_map(|number| {
+            let (bytes, delay_ms) = play(number)?;
+            let frame = Some((number, Frame::new(&vec![0; bytes]).unwrap()));
+            Some(Played {
+                frame,
+                at_ms: number as u64 * FRAME_MS + delay_ms,
+                length_ms: FRAME_MS,
+            })
+        });
+        Score::of(&played.collect::<Vec<_>>(), &script).total()
+    }
+
+    #[test]
+    fn thinning_loss_delay_and_changes_of_delay_each_cost() {
+        let perfect = total(|_| Some((16, 105)));
+        assert!((perfect - 3.456).abs() < 0.001, "{perfect}");
+        for worse in [
+            total(|_| Some((6, 105))),
+            total(|n| (n % 50 != 25).then_some((16, 105))),
+            total(|_| Some((16, 305))),
+            total(|n| Some((16, if n < 75 { 85 } else { 125 }))),
+        ] {
+            assert!((0.2..0.6).contains(&(perfect - worse)), "{worse}");
+        }
     }
 }

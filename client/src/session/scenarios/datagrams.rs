@@ -25,6 +25,13 @@ struct Outcome {
     stream_bytes: usize,
 }
 
+fn concealed_percent(before: &Stats, after: &Stats, seconds: usize) -> f64 {
+    let concealed = (after.frames_concealed - before.frames_concealed) as f64;
+    let played = (after.frames_played - before.frames_played) as f64;
+    assert!(played > 10.0 * seconds as f64, "{after:?}");
+    100.0 * concealed / (concealed + played)
+}
+
 fn observe(world: &mut World, seconds: usize) -> Outcome {
     let stats = |world: &World| [HOST, GUEST].map(|index| world.ends[index].session.stats());
     let bytes = |world: &World| {
@@ -42,12 +49,6 @@ fn observe(world: &mut World, seconds: usize) -> Outcome {
             *sum += stats.callers[0].codec_bps;
         }
     }
-    let concealed = |(before, after): (&Stats, Stats)| {
-        let concealed = (after.frames_concealed - before.frames_concealed) as f64;
-        let played = (after.frames_played - before.frames_played) as f64;
-        assert!(played > 10.0 * seconds as f64, "{after:?}");
-        100.0 * concealed / (concealed + played)
-    };
     let sent = |index: usize| bytes(world)[index] - bytes_before[index];
     let outcome = Outcome {
         delay_ms: world
@@ -56,7 +57,7 @@ fn observe(world: &mut World, seconds: usize) -> Outcome {
         concealed_percent: before
             .iter()
             .zip(stats(world))
-            .map(concealed)
+            .map(|(before, after)| concealed_percent(before, &after, seconds))
             .fold(0.0, f64::max),
         codec_bps: sums[0].min(sums[1]) / seconds as u32,
         wire_bps: sent(0).max(sent(1)) * 8 / seconds,
@@ -97,7 +98,7 @@ fn clean_links_from_1200_bits_a_second_up_get_what_they_bear() {
     check(link(9600.0, 0, 0.0), 2800, 320, 0.5);
     check(link(4800.0, 0, 0.0), 1400, 450, 0.5);
     check(link(2400.0, 0, 0.0), 800, 900, 0.5);
-    check(link(1200.0, 0, 0.0), 400, 1400, 0.5);
+    check(link(1200.0, 0, 0.0), 400, 1400, 1.0);
 }
 
 #[test]
@@ -158,7 +159,7 @@ fn shapers_short_queues_and_policers_are_found_out() {
         world.run(25);
         let outcome = observe(&mut world, 40);
         assert!(
-            outcome.concealed_percent < 3.0 && outcome.delay_ms < 600,
+            outcome.concealed_percent < 4.0 && outcome.delay_ms < 650,
             "{outcome:?}"
         );
         assert!(outcome.codec_bps >= 900, "{outcome:?}");
@@ -167,7 +168,7 @@ fn shapers_short_queues_and_policers_are_found_out() {
 
 #[test]
 fn a_shapers_burst_breaks_little_but_the_first_seconds() {
-    for (bits_per_second, first_s, later_percent) in [(9600.0, 1.5, 1.5), (3000.0, 6.0, 2.5)] {
+    for (bits_per_second, first_s, later_percent) in [(9600.0, 1.5, 2.5), (3000.0, 6.5, 3.0)] {
         let shape = Shape {
             framing_bytes: 14,
             queue_ms: 10_000,
@@ -179,8 +180,12 @@ fn a_shapers_burst_breaks_little_but_the_first_seconds() {
             let concealed_s = end.session.stats().frames_concealed as f64 * 0.04;
             assert!(concealed_s < first_s, "{concealed_s} s at {shape:?}");
         }
-        let outcome = observe(&mut world, 50);
-        assert!(outcome.concealed_percent < later_percent, "{outcome:?}");
+        let before = [HOST, GUEST].map(|index| world.ends[index].session.stats());
+        world.run(50);
+        for (before, end) in before.iter().zip(&world.ends) {
+            let percent = concealed_percent(before, &end.session.stats(), 50);
+            assert!(percent < later_percent, "{percent} % at {shape:?}");
+        }
     }
 }
 

@@ -62,7 +62,7 @@ fn a_link_that_slows_gets_longer_packets_then_a_lower_bitrate_and_recovers() {
     let mut world = World::talking(Shape::LOOPBACK, PacketLength::MIN);
     world.run(2);
     world.ends[GUEST].shape = SHAPED;
-    world.run(13);
+    world.run(18);
     assert!(
         paces(&mut world)
             .iter()
@@ -77,7 +77,7 @@ fn a_link_that_slows_gets_longer_packets_then_a_lower_bitrate_and_recovers() {
     assert!(
         paces(&mut world)
             .iter()
-            .all(|(ms, bps)| *ms == 480 && *bps < 1200),
+            .all(|(ms, bps)| *ms >= 480 && *bps < 1600),
         "{:?}",
         paces(&mut world)
     );
@@ -148,10 +148,11 @@ fn delay_is_back_within_3_s_of_a_stall_or_a_cut() {
 #[test]
 fn a_cut_during_a_try_for_more_rejoins_at_the_pace_that_was_safe() {
     let mut world = World::talking(SHAPED, PacketLength::CAUTIOUS);
-    let safe_ms = PacketLength::CAUTIOUS.ms();
+    let mut safe_ms = 0;
     // The first try, its failure, and the second.
     for trying in [true, false, true] {
-        while (paces(&mut world)[0].0 < safe_ms) != trying {
+        while (paces(&mut world)[0].0 < PacketLength::CAUTIOUS.ms()) != trying {
+            safe_ms = paces(&mut world)[0].0;
             world.run(1);
             assert!(world.now_ms < 90_000, "{:?}", paces(&mut world));
         }

@@ -25,14 +25,14 @@ const KINDS: [Kind; 4] = [Kind::Speech, Kind::Last, Kind::Noise, Kind::Muted];
 const LOWEST_BPS: f64 = 500.0;
 const STEPS_PER_OCTAVE: f64 = 20.0;
 
-/// Shows that an address receives.
+/// Random bytes, whose return proves that an address receives.
 pub(crate) type Token = [u8; 8];
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Item {
-    /// Only the low bits of its sequence travel, and its hold is an item of its own.
+    /// Only the low bits of its sequence travel, and its repair wait is an item of its own.
     Speech(Packet),
-    /// How many frames' time the speech after it should wait for copies.
+    /// How long the speech after it should wait for copies, in frames.
     RepairWait(u8),
     Report(Report),
     /// This datagram left straight after the one before, and so many more follow likewise.

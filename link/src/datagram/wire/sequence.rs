@@ -9,7 +9,7 @@ use crate::time::Time;
 
 /// Eleven bits: a packet may be 40 s earlier or later than the last one led us to expect.
 pub(super) const SEQUENCE_MASK: u32 = 0x7ff;
-/// Bounds what a peer can make us hold.
+/// A bound on memory, whatever the peer sends.
 const MAX_CALLERS: usize = 1024;
 
 /// Each caller's last number, and when it came.

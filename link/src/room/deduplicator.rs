@@ -1,18 +1,18 @@
-//! Sorts what comes from a talker who uses datagrams, whose frames may come twice or out of order.
+//! Lets each frame through once. In datagrams, a talker's frames may come twice or out of order.
 
 use crate::packet::Packet;
 use crate::window::{FrameStatus, FrameWindow};
 
 #[derive(Debug, Default)]
-pub(super) struct Relayed {
+pub(super) struct Deduplicator {
     seen: FrameWindow,
     /// The number after the highest that has come.
     end: Option<u32>,
 }
 
-impl Relayed {
+impl Deduplicator {
     /// Gives each run of the packet's frames that is new, and whether later ones have overtaken it.
-    pub fn sift(&mut self, packet: Packet, mut take: impl FnMut(Packet, bool)) {
+    pub fn filter(&mut self, packet: Packet, mut take: impl FnMut(Packet, bool)) {
         let (mut is_new, count) = ([false; Packet::MAX_FRAMES], packet.frames().len());
         for (index, frame) in packet.frames().iter().enumerate() {
             let number = packet.sequence.wrapping_add(index as u32);
@@ -48,14 +48,14 @@ mod tests {
 
     #[test]
     fn each_frame_is_relayed_once_and_a_late_one_is_known_as_such() {
-        let (mut relayed, mut runs) = (Relayed::default(), Vec::new());
+        let (mut frames, mut runs) = (Deduplicator::default(), Vec::new());
         for (sequence, count) in [(0, 2), (4, 2), (0, 8), (6, 2)] {
             let packet = Packet::new(
                 sequence,
                 vec![Frame::new(&[0; 2]).unwrap(); count],
                 Kind::Last,
             );
-            relayed.sift(packet, |run, late| {
+            frames.filter(packet, |run, late| {
                 runs.push((run.sequence, run.end(), run.kind, late))
             });
         }

@@ -2,15 +2,35 @@
 
 use std::time::Duration;
 
-use melwire_codec::Band;
+use melwire_codec::{Band, Bitrate};
 
-use super::control::Demand;
+use crate::pace::PEER_TIMEOUT;
 use crate::packet::{Kind, Packet};
 use crate::time::Time;
 
-/// A talker counts for this long after their last packet, so that each breath is no new plan.
+/// A talker counts for this long after their last packet, so that a breath does not change the plan.
 const ACTIVE: Duration = Duration::from_millis(1500);
-const REMEMBERED: Duration = Duration::from_secs(30);
+
+/// The speech that there is to send.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Demand {
+    pub talkers: usize,
+    /// The frames in the packets that it comes in. Splitting those would gain nothing.
+    pub frames: usize,
+    pub most_bytes: usize,
+    pub least_bytes: usize,
+}
+
+impl Default for Demand {
+    fn default() -> Self {
+        Self {
+            talkers: 1,
+            frames: 1,
+            most_bytes: Bitrate::MAX.frame_bytes(),
+            least_bytes: Bitrate::MIN.frame_bytes(),
+        }
+    }
+}
 
 #[derive(Debug, Default)]
 pub(super) struct Talkers(Vec<Talker>);
@@ -19,7 +39,7 @@ pub(super) struct Talkers(Vec<Talker>);
 struct Talker {
     caller: u32,
     heard: Time,
-    /// The frames in their last two packets, since a word's first one is longer.
+    /// The frames in their last two packets. A talkspurt's first is longer, by its pre-roll.
     lengths: [usize; 2],
     frame_bytes: usize,
     least_bytes: usize,
@@ -43,7 +63,7 @@ impl Talkers {
             least_bytes: band.min_bitrate().frame_bytes(),
         };
         self.0
-            .retain(|old| old.caller != talker.caller && now - old.heard < REMEMBERED);
+            .retain(|old| old.caller != talker.caller && now - old.heard < PEER_TIMEOUT);
         self.0.push(talker);
         let active = || self.0.iter().filter(|talker| now - talker.heard < ACTIVE);
         Some(Demand {

@@ -2,60 +2,37 @@
 //!
 //! Each plan gets a score on the scale of PESQ, less a price for its delay, and the best one wins.
 
-use std::time::Duration;
-
 use melwire_codec::{Bitrate, Frame};
 
+use super::demand::Demand;
 use super::loss::Loss;
-use crate::datagram::wire::MAX_ITEM_FRAMES;
+use crate::carrier::Carrier;
 use crate::pace::{Pace, Pacing};
 
-const FRAME_S: f64 = Frame::DURATION.as_millis() as f64 / 1000.0;
 const MAX_COPIES: usize = 5;
-/// The header, the tag, and a share of the reports and ids that go along now and then.
-const DATAGRAM_BYTES: f64 = 10.6;
-/// An item's head, with a share of the caller's id that the relay adds.
-const ITEM_BYTES: f64 = 3.5;
+/// What the format adds to one talker's frames, on average with the reports that go along.
+pub(crate) const ENVELOPE_BYTES: usize = 14;
+/// What it adds for each further run of frames.
+const RUN_BYTES: f64 = 3.5;
 /// From mouth to ear, with single frames on a perfect link.
 const BASE_DELAY_S: f64 = 0.165;
 /// The score that is given up to shorten the delay by a factor of e, and on top of that by a second.
 const DELAY_PRICE: f64 = 0.45;
 /// Waiting for copies counts for more, since it comes and goes with the estimate of loss.
-const HOLD_WEIGHT: f64 = 1.4;
+const REPAIR_WAIT_WEIGHT: f64 = 1.4;
 /// Concealment bridges a frame but not a syllable, so loss costs this much more for each second of a packet.
 const LONG_GAP_WEIGHT: f64 = 1.5;
 /// Changing the delay stretches or hurries speech, so it must gain this much.
 const CHANGE_PRICE: f64 = 0.07;
 
-/// The speech that there is to send.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Demand {
-    pub talkers: usize,
-    /// It comes in packets of so many frames, which there is no gain in splitting.
-    pub frames: usize,
-    pub most_bytes: usize,
-    pub least_bytes: usize,
-}
-
-impl Default for Demand {
-    fn default() -> Self {
-        Self {
-            talkers: 1,
-            frames: 1,
-            most_bytes: Bitrate::MAX.frame_bytes(),
-            least_bytes: Bitrate::MIN.frame_bytes(),
-        }
-    }
-}
-
 /// All that a plan depends on.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Conditions {
     pub demand: Demand,
-    /// What may be spent, IP and UDP headers included.
+    /// What may be spent, the carrier's overhead included.
     pub budget_bps: f64,
     pub capacity_bps: f64,
-    pub header_bytes: usize,
+    pub carrier: Carrier,
     pub one_way_s: f64,
     pub loss: Loss,
 }
@@ -64,7 +41,7 @@ pub(super) struct Conditions {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Plan {
     pub pace: Pace,
-    /// How many later datagrams repeat each frame.
+    /// How many later packets repeat each frame.
     pub copies: usize,
     pub copy_bitrate: Bitrate,
 }
@@ -75,8 +52,12 @@ fn quality(bitrate: Bitrate) -> f64 {
 }
 
 /// What concealing a share of the speech takes off. The first losses cost most.
-fn concealment_cost(share: f64, packet: Duration) -> f64 {
-    1.9 * share / (share + 0.1) * (1.0 + LONG_GAP_WEIGHT * packet.as_secs_f64())
+fn concealment_cost(share: f64) -> f64 {
+    1.9 * share / (share + 0.1)
+}
+
+pub(super) fn seconds(frames: usize) -> f64 {
+    frames as f64 * Frame::DURATION.as_secs_f64()
 }
 
 fn bitrate(frame_bytes: usize) -> Bitrate {
@@ -93,7 +74,7 @@ impl Conditions {
         } = self.demand;
         let lengths = match pacing.fixed_length {
             true => pacing.frames..=pacing.frames,
-            false => step..=MAX_ITEM_FRAMES.max(step) / step * step,
+            false => step..=Pace::MAX_FRAMES.max(step) / step * step,
         };
         let least_copy_bytes = self.demand.least_bytes.min(most_bytes);
         let least_bytes = if pacing.fixed_bitrate {
@@ -101,7 +82,11 @@ impl Conditions {
         } else {
             least_copy_bytes
         };
-        let most_copies = if self.loss.share > 0.0 { MAX_COPIES } else { 0 };
+        let most_copies = if self.carrier.loses_packets && self.loss.share > 0.0 {
+            MAX_COPIES
+        } else {
+            0
+        };
         let plan = |frames, bytes, copies, copy_bytes| Plan {
             pace: Pace {
                 frames,
@@ -140,17 +125,18 @@ impl Conditions {
 
     /// What the budget leaves for each frame and its copies.
     fn spare_bytes(&self, frames: usize, copies: usize) -> f64 {
-        let budget_bytes = self.budget_bps / 8.0 * frames as f64 * FRAME_S;
+        let budget_bytes = self.budget_bps / 8.0 * seconds(frames);
         (budget_bytes - self.overhead_bytes(frames, copies)) / (frames * self.demand.talkers) as f64
     }
 
     fn overhead_bytes(&self, frames: usize, copies: usize) -> f64 {
-        let items = frames.div_ceil(MAX_ITEM_FRAMES) + (frames * copies).div_ceil(MAX_ITEM_FRAMES);
-        let each_talker = items as f64 * ITEM_BYTES + f64::from(copies > 0);
-        self.header_bytes as f64 + DATAGRAM_BYTES + self.demand.talkers as f64 * each_talker
+        let runs = frames.div_ceil(Pace::MAX_FRAMES) + (frames * copies).div_ceil(Pace::MAX_FRAMES);
+        let each_talker = runs as f64 * RUN_BYTES + f64::from(copies > 0);
+        (self.carrier.overhead_bytes + ENVELOPE_BYTES) as f64 - RUN_BYTES
+            + self.demand.talkers as f64 * each_talker
     }
 
-    /// The size of one of the plan's datagrams on the wire.
+    /// The size of one of the plan's packets on the wire.
     pub fn bytes(
         &self,
         Plan {
@@ -170,11 +156,13 @@ impl Conditions {
         let fresh = quality(plan.pace.bitrate);
         // PESQ, like the ear, dwells on the worst moments.
         let thinning_cost = (3.0 * repaired).min(1.0) * (fresh - quality(plan.copy_bitrate));
-        let waiting_s =
-            (plan.pace.frames as f64 * (1.0 + HOLD_WEIGHT * plan.copies as f64) - 1.0) * FRAME_S;
+        let waiting_s = (plan.pace.frames as f64 * (1.0 + REPAIR_WAIT_WEIGHT * plan.copies as f64)
+            - 1.0)
+            * seconds(1);
         let sending_s = 8.0 * self.bytes(plan) / self.capacity_bps;
         let delay_s = BASE_DELAY_S + self.one_way_s + waiting_s + sending_s;
-        let gap_cost = concealment_cost(concealed, plan.pace.length());
+        let gap_cost =
+            concealment_cost(concealed) * (1.0 + LONG_GAP_WEIGHT * seconds(plan.pace.frames));
         fresh - thinning_cost - gap_cost - DELAY_PRICE * (delay_s.ln() + delay_s)
     }
 }
@@ -191,7 +179,10 @@ mod tests {
             },
             budget_bps: 0.9 * capacity_bps,
             capacity_bps,
-            header_bytes: 28,
+            carrier: Carrier {
+                overhead_bytes: 28,
+                loses_packets: true,
+            },
             one_way_s: 0.3,
             loss: Loss {
                 share: loss,

@@ -1,0 +1,349 @@
+//! Congestion control, the same for datagrams and for a stream.
+//!
+//! The controller estimates the path's capacity, loss and delay from the peer's feedback, plans the
+//! speech to suit them, and paces it. docs/congestion.md names the published design behind each part.
+
+mod capacity;
+mod demand;
+mod history;
+mod loss;
+mod plan;
+mod queue;
+
+use std::time::Duration;
+
+use melwire_codec::{Band, Bitrate};
+use tracing::debug;
+
+use self::capacity::Capacity;
+use self::demand::{Demand, Talkers};
+pub(crate) use self::history::Feedback;
+use self::history::{History, Sample};
+use self::loss::{Loss, LossMonitor};
+use self::plan::Conditions;
+pub(crate) use self::plan::{ENVELOPE_BYTES, Plan};
+use self::queue::QueueMonitor;
+use crate::carrier::Carrier;
+use crate::pace::{HEARTBEAT, Pacing};
+use crate::packet::Packet;
+use crate::time::Time;
+
+/// The share of the capacity to fill. The rest drains the queue, and covers errors in the estimate.
+const TARGET_LOAD: f64 = 0.9;
+/// The capacity is not raised beyond this many times the rate being sent, which could not test it.
+const MAX_HEADROOM: f64 = 3.0;
+/// Speech may join a queue this long, and wait as long again for its turn.
+const TOLERATED_QUEUE: Duration = Duration::from_millis(200);
+/// The circuit breaker's rate, which is sent while the peer gives no feedback.
+const THROTTLED_BPS: f64 = 2400.0;
+/// A path that cannot be probed starts at a rate that gives each packet this much speech.
+const FIRST_PAYLOAD_BYTES: usize = 48;
+
+#[derive(Debug)]
+pub(crate) struct Controller {
+    pacing: Pacing,
+    history: History,
+    capacity: Capacity,
+    queue: QueueMonitor,
+    loss: LossMonitor,
+    talkers: Talkers,
+    conditions: Conditions,
+    plan: Plan,
+    is_throttled: bool,
+    /// When the bottleneck will have forwarded all that was sent, by the capacity estimate.
+    idle_at: Time,
+    /// When the rate was last cut. Feedback on earlier packets describes the rate before the cut.
+    recovery_start: Time,
+    /// When the unanswered probes left, and the bytes that had been sent before them.
+    probe: Option<(Time, u64)>,
+}
+
+impl Controller {
+    /// For a path whose capacity will be measured by probes.
+    pub fn with_probes(carrier: Carrier, pacing: Pacing, now: Time) -> Self {
+        Self::new(carrier, pacing, Capacity::with_probes(now), now)
+    }
+
+    /// For a path without probes. Unless its rate is capped, it starts with packets of `pacing.frames`.
+    pub fn without_probes(carrier: Carrier, pacing: Pacing, now: Time) -> Self {
+        let payload_bytes = FIRST_PAYLOAD_BYTES.min(Bitrate::MAX.frame_bytes() * pacing.frames);
+        // One byte more, so that rounding cannot make this plan exceed its own budget.
+        let packet_bytes = carrier.overhead_bytes + ENVELOPE_BYTES + payload_bytes + 1;
+        let bps = 8.0 * packet_bytes as f64 / plan::seconds(pacing.frames) / TARGET_LOAD;
+        let mut control = Self::new(carrier, pacing, Capacity::without_probes(bps, now), now);
+        if pacing.max_wire_bps.is_none() {
+            control.plan = control.conditions.best(
+                Pacing {
+                    fixed_length: true,
+                    ..pacing
+                },
+                None,
+            );
+        }
+        control
+    }
+
+    fn new(carrier: Carrier, pacing: Pacing, capacity: Capacity, now: Time) -> Self {
+        let conditions = Conditions {
+            demand: Demand::default(),
+            budget_bps: TARGET_LOAD * capped(capacity.bps(), pacing),
+            capacity_bps: capacity.bps(),
+            carrier,
+            one_way_s: 0.0,
+            loss: Loss::default(),
+        };
+        Self {
+            pacing,
+            history: History::new(now),
+            capacity,
+            queue: QueueMonitor::default(),
+            loss: LossMonitor::default(),
+            talkers: Talkers::default(),
+            conditions,
+            plan: conditions.best(pacing, None),
+            is_throttled: false,
+
+            idle_at: now,
+            recovery_start: now,
+            probe: None,
+        }
+    }
+
+    /// Forgets all but the capacity, because the peer's clock and counts start again.
+    pub fn reconnect(&mut self, now: Time) {
+        *self = Self::new(self.conditions.carrier, self.pacing, self.capacity, now);
+    }
+
+    /// Takes note of speech that has been queued for sending.
+    pub fn note_queued(&mut self, packet: &Packet, band: Band, now: Time) {
+        let demand = self.talkers.note(packet, band, now);
+        if let Some(demand) = demand.filter(|demand| *demand != self.conditions.demand) {
+            self.replan(demand);
+        }
+    }
+
+    /// Takes note of a packet that leaves now. The peer's feedback will name it by `tag`, and should
+    /// be sent by `feedback_due`.
+    pub fn note_sent(&mut self, tag: u32, length: usize, feedback_due: Time, now: Time) {
+        let bytes = self.wire_bytes(length);
+        self.history.note(tag, bytes, feedback_due, now);
+        self.idle_at = self.idle_at.max(now) + self.sending_time(bytes as u64);
+    }
+
+    /// Takes the peer's feedback, and tells whether it acknowledges a new packet.
+    pub fn take_feedback(&mut self, feedback: Feedback, now: Time) -> bool {
+        let Some(sample) = self.history.acknowledge(feedback, now) else {
+            return false;
+        };
+        self.is_throttled = false;
+        let in_recovery = sample.previous_sent < self.recovery_start;
+        let reading = self.queue.read(sample, self.capacity.bps(), in_recovery);
+        if !in_recovery && self.capacity.is_known() {
+            let by_loss = self.loss.note(sample.tally, reading.is_queued);
+            let signals = [
+                ("delay", reading.overuse_bps),
+                ("loss", by_loss.map(|share| share * self.planned_bps())),
+                (
+                    "a queue after a rise",
+                    self.capacity
+                        .fallback_bps(now)
+                        .filter(|_| reading.is_queued),
+                ),
+            ];
+            if let Some((signal, Some(bps))) = signals.into_iter().find(|(_, bps)| bps.is_some()) {
+                debug!(signal, queued_ms = reading.queued.as_millis(), "congestion");
+                self.capacity.congested(bps, now);
+                self.loss.restart();
+                self.drain(sample.sent + reading.queued, sample.total_bytes, now);
+            } else if reading.is_early {
+                self.capacity.note_early_packet();
+            } else if !reading.is_queued && self.is_tested_by(sample) {
+                self.capacity.note_empty_queue(now);
+            }
+        }
+        self.replan(self.conditions.demand);
+        true
+    }
+
+    /// Whether enough was being sent for an empty queue to say anything about the capacity.
+    fn is_tested_by(&self, sample: Sample) -> bool {
+        let sending_s = (sample.sent - sample.previous_sent).as_secs_f64();
+        let is_below_cap = capped(f64::MAX, self.pacing) > self.capacity.bps();
+        is_below_cap && 8.0 * sample.tally.bytes * MAX_HEADROOM > self.capacity.bps() * sending_s
+    }
+
+    /// Starts a recovery period, given that the bottleneck had forwarded `total_bytes` by `then`.
+    fn drain(&mut self, then: Time, total_bytes: u64, now: Time) {
+        let idle_at = then + self.sending_time(self.history.total_bytes() - total_bytes);
+        (self.idle_at, self.recovery_start) = (idle_at.clamp(now, now + HEARTBEAT), now);
+    }
+
+    /// How many probes should follow the packet that is about to leave.
+    pub fn take_probes(&mut self, now: Time) -> u8 {
+        let (capacity_bps, planned_bps) = (self.capacity.bps(), self.planned_bps());
+        let wants_more = capped(MAX_HEADROOM * planned_bps, self.pacing) > capacity_bps;
+        if self.capacity.is_known() && !wants_more {
+            return 0;
+        }
+        let idle_s = plan::seconds(self.plan.pace.frames) * (1.0 - planned_bps / capacity_bps);
+        let probe = self.sending_time(self.wire_bytes(ENVELOPE_BYTES) as u64);
+        let rtt = self.rtt().unwrap_or_default();
+        let probes = self
+            .capacity
+            .take_probes(probe.as_secs_f64() > idle_s, rtt, now);
+        if probes > 0 {
+            self.probe = Some((now, self.history.total_bytes()));
+        }
+        probes
+    }
+
+    /// Takes the rate at which the last probes arrived.
+    pub fn take_probe_rate(&mut self, bps: f64, now: Time) {
+        let Some((sent, total_bytes)) = self.probe.take() else {
+            return;
+        };
+        let was_known = self.capacity.is_known();
+        self.capacity.probed(bps, now);
+        if !was_known {
+            self.drain(sent, total_bytes, now);
+        }
+        self.replan(self.conditions.demand);
+    }
+
+    /// Takes the rate at which the peer's probes arrived here.
+    pub fn take_reverse_rate(&mut self, bps: f64) {
+        self.capacity.guess(bps);
+        self.replan(self.conditions.demand);
+    }
+
+    /// Trips the circuit breaker until the next feedback.
+    pub fn throttle(&mut self) {
+        if !std::mem::replace(&mut self.is_throttled, true) {
+            debug!("feedback is overdue");
+            self.replan(self.conditions.demand);
+        }
+    }
+
+    /// Gives up any rise since the last congestion. Tells whether there has ever been congestion.
+    pub fn retreat(&mut self, now: Time) -> bool {
+        let was_congested = self.capacity.retreat(now);
+        self.replan(self.conditions.demand);
+        was_congested
+    }
+
+    /// Planning takes microseconds, so conditions are rounded, and only a change brings a new plan.
+    fn replan(&mut self, demand: Demand) {
+        let round = |value: f64, step: f64| (value / step).round() * step;
+        let (loss, capacity_bps) = (self.loss.loss(), self.capacity.bps());
+        let usable_bps = match self.is_throttled {
+            true => capacity_bps.min(THROTTLED_BPS),
+            false => capacity_bps,
+        };
+        let conditions = Conditions {
+            demand,
+            budget_bps: TARGET_LOAD * capped(usable_bps, self.pacing),
+            capacity_bps,
+            one_way_s: round(
+                self.history.min_rtt().unwrap_or_default().as_secs_f64() / 2.0,
+                0.02,
+            ),
+            loss: Loss {
+                share: round(loss.share, 0.004),
+                persistence: round(loss.persistence, 0.02),
+            },
+            ..self.conditions
+        };
+        let before = std::mem::replace(&mut self.conditions, conditions);
+        if conditions != before {
+            let plan = conditions.best(self.pacing, Some(self.plan));
+            if std::mem::replace(&mut self.plan, plan) != plan {
+                debug!(
+                    packet = ?plan.pace.length(),
+                    codec_bps = plan.pace.bitrate.bits_per_second(),
+                    copies = plan.copies,
+                    budget_bps = conditions.budget_bps.round(),
+                    loss = conditions.loss.share as f32,
+                    "new plan"
+                );
+            }
+        }
+    }
+
+    fn planned_bps(&self) -> f64 {
+        8.0 * self.conditions.bytes(self.plan) / plan::seconds(self.plan.pace.frames)
+    }
+
+    fn sending_time(&self, bytes: u64) -> Duration {
+        Duration::from_secs_f64(8.0 * bytes as f64 / capped(self.capacity.bps(), self.pacing))
+    }
+
+    /// A packet's size with the carrier's overhead.
+    pub fn wire_bytes(&self, length: usize) -> usize {
+        length + self.conditions.carrier.overhead_bytes
+    }
+
+    /// From when speech may leave.
+    pub fn open_at(&self) -> Time {
+        self.idle_at - TOLERATED_QUEUE
+    }
+
+    /// Speech that has waited longer is dropped.
+    pub fn longest_wait(&self) -> Duration {
+        self.plan.pace.length() + TOLERATED_QUEUE
+    }
+
+    pub fn idle_at(&self) -> Time {
+        self.idle_at
+    }
+
+    pub fn plan(&self) -> Plan {
+        self.plan
+    }
+
+    pub fn pacing(&self) -> Pacing {
+        self.pacing
+    }
+
+    pub fn talkers(&self) -> usize {
+        self.conditions.demand.talkers
+    }
+
+    pub fn knows_capacity(&self) -> bool {
+        self.capacity.is_known()
+    }
+
+    /// The share of our packets that have lately been lost.
+    pub fn loss(&self) -> f64 {
+        self.loss.loss().share
+    }
+
+    /// How many packets the peer has acknowledged or skipped.
+    pub fn acknowledged(&self) -> u64 {
+        self.history.acknowledged()
+    }
+
+    /// How many packets have gone unacknowledged for longer than the path's least round trip.
+    pub fn unacknowledged(&self, now: Time) -> usize {
+        let round_trip = self
+            .history
+            .min_rtt()
+            .map(|rtt| rtt + 2 * self.queue.jitter());
+        round_trip.map_or(0, |rtt| self.history.unacknowledged_before(now - rtt))
+    }
+
+    /// When feedback will be overdue, if any is awaited.
+    pub fn overdue_at(&self) -> Option<Time> {
+        Some(
+            self.history.feedback_due()? + self.rtt().unwrap_or_default() + 2 * self.queue.jitter(),
+        )
+    }
+
+    pub fn rtt(&self) -> Option<Duration> {
+        self.history.rtt()
+    }
+}
+
+/// The lesser of `bps` and the user's cap.
+fn capped(bps: f64, pacing: Pacing) -> f64 {
+    pacing.max_wire_bps.map_or(bps, |cap| bps.min(cap.into()))
+}
