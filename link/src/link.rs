@@ -283,7 +283,13 @@ impl<A: Address> Link<A> {
                 side.path.control.throttle();
             }
         }
-        let age = self.control().map_or(STALE, Controller::longest_wait);
+        let age = match (self.active_path(), &self.stream) {
+            (Some(path), _) => path.control.longest_wait(),
+            // A blocked stream keeps only one packet's worth, so that it starts again on time.
+            (None, Some(stream)) if stream.is_blocked(now) => stream.control.plan().pace.length(),
+            (None, Some(stream)) => stream.control.longest_wait().max(STALE),
+            (None, None) => STALE,
+        };
         self.outbox.drop_older(age, now);
     }
 

@@ -16,7 +16,7 @@ use crate::time::Time;
 
 /// How often a silent listener reports on the speech that it receives.
 const REPORT_INTERVAL: Duration = Duration::from_secs(1);
-/// The congestion window: no speech is sent while this much is unacknowledged beyond a round trip.
+/// The congestion window: no speech is sent while some is unacknowledged this long beyond a round trip.
 const WINDOW: Duration = Duration::from_millis(1600);
 
 /// One end of a stream whose peer sends timing.
@@ -53,10 +53,7 @@ impl PacedStream {
             return;
         };
         self.heard = Some((timing.sent_ms, now));
-        self.owes_report |= message
-            .packets
-            .iter()
-            .any(|packet| !packet.kind.is_background());
+        self.owes_report |= has_speech(&message.packets);
         let feedback = Feedback {
             tag: timing.echo_ms,
             arrived_ms: timing.sent_ms.wrapping_sub(timing.ack_delay_ms) as u16,
@@ -87,8 +84,15 @@ impl PacedStream {
         };
         let bytes = |packet: &Packet| packet.frames().len() * packet.bitrate().frame_bytes();
         let length = ENVELOPE_BYTES + packets.iter().map(bytes).sum::<usize>();
+        // The peer owes prompt feedback only on speech.
+        let feedback_due = now
+            + if has_speech(&packets) {
+                WINDOW
+            } else {
+                Duration::MAX
+            };
         self.control
-            .note_sent(timing.sent_ms, length, now + HEARTBEAT, now);
+            .note_sent(timing.sent_ms, length, feedback_due, now);
         (self.last_sent, self.owes_report) = (now, false);
         let timing = Some(timing);
         Message { packets, timing }
@@ -111,13 +115,23 @@ impl PacedStream {
 
     /// Whether so much is in flight that more would only be delayed.
     pub fn is_blocked(&self, now: Time) -> bool {
-        self.control.plan().pace.length() * self.control.unacknowledged(now) as u32 > WINDOW
+        let round_trip = self.control.min_rtt().unwrap_or(REPORT_INTERVAL);
+        self.control
+            .feedback_due()
+            .is_some_and(|due| now > due + round_trip)
     }
+}
+
+fn has_speech(packets: &[Packet]) -> bool {
+    packets.iter().any(|packet| !packet.kind.is_background())
 }
 
 #[cfg(test)]
 mod tests {
+    use melwire_codec::{Band, Frame};
+
     use super::*;
+    use crate::Kind;
 
     const CARRIER: Carrier = Carrier {
         overhead_bytes: 176,
@@ -130,6 +144,24 @@ mod tests {
             let stream = PacedStream::new(CARRIER, Pacing::starting_at(frames), Time::ZERO);
             assert_eq!(stream.control.plan().pace.frames, frames);
         }
+    }
+
+    #[test]
+    fn only_unacknowledged_speech_blocks_the_stream() {
+        let at = |s| Time::ZERO + Duration::from_secs(s);
+        let (mut stream, mut outbox) = (
+            PacedStream::new(CARRIER, Pacing::starting_at(6), at(0)),
+            Outbox::default(),
+        );
+        (0..30).for_each(|_| drop(stream.take_paced(&mut outbox, at(0))));
+        assert!(!stream.is_blocked(at(4)));
+        outbox.push(
+            Packet::new(0, Frame::new(&[0; 6]), Kind::Speech),
+            Band::Narrow,
+            at(4),
+        );
+        stream.take_paced(&mut outbox, at(4));
+        assert_eq!([6, 7].map(|s| stream.is_blocked(at(s))), [false, true]);
     }
 
     #[test]

@@ -186,7 +186,13 @@ impl JitterBuffer {
     ///
     /// Time-stretching is audible within a word, so it waits for a quiet frame if it can.
     fn length_ms(&mut self, late_ms: i64, is_quiet: bool) -> i64 {
-        self.off_time_frames = match late_ms.abs() > ON_TIME_MS {
+        // Being early risks a gap. Being a little late does no harm, and the next pause mends it.
+        let tolerated_ms = if self.target.is_recovering() {
+            ON_TIME_MS
+        } else {
+            FRAME_MS
+        };
+        self.off_time_frames = match !(-ON_TIME_MS..=tolerated_ms).contains(&late_ms) {
             true if is_quiet => 1,
             true => self.off_time_frames + 1,
             false => 0,

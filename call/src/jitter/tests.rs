@@ -48,7 +48,7 @@ fn an_hour_of_drift_gains_no_delay_and_conceals_nothing() {
             let delays: Vec<i64> = delays.skip(25).collect();
             let spread = delays.iter().max().unwrap() - delays.iter().min().unwrap();
             println!("{ppm} ppm, {frames} frames a packet: delay stays within {spread} ms");
-            assert!(spread <= 2 * ON_TIME_MS + 2);
+            assert!(spread <= FRAME_MS + ON_TIME_MS + 2);
             assert_eq!((counts.played, counts.concealed), (90_000, 0));
         }
     }

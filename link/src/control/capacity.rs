@@ -68,6 +68,7 @@ pub(super) struct Capacity {
     /// The estimate before the present series of rises.
     safe_bps: f64,
     was_congested: bool,
+    assumed_bps: f64,
 }
 
 impl Capacity {
@@ -94,6 +95,7 @@ impl Capacity {
             hint: Hint::None,
             probing: None,
             safe_bps: bps,
+            assumed_bps: bps,
             was_congested: false,
         }
     }
@@ -104,6 +106,11 @@ impl Capacity {
 
     pub fn is_known(&self) -> bool {
         self.state != State::Unmeasured
+    }
+
+    /// Whether a path without probes is at the rate that it started with.
+    pub fn is_as_assumed(&self) -> bool {
+        self.probing.is_none() && self.bps == self.assumed_bps
     }
 
     /// Takes the rate of the other direction, which is seldom much faster.

@@ -6,7 +6,7 @@
 use super::history::{MEMORY, Tally};
 
 /// The estimate starts as if this many had arrived, so that one early loss does not change the plan much.
-const PRIOR_PACKETS: f64 = 20.0;
+const PRIOR_PACKETS: f64 = 15.0;
 /// Losses are taken to be independent, with the weight of this many, until runs show otherwise.
 const PRIOR_LOSSES: f64 = 3.0;
 /// A longer run of losses is an outage, which no copies would repair.

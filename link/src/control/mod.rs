@@ -70,17 +70,7 @@ impl Controller {
         // One byte more, so that rounding cannot make this plan exceed its own budget.
         let packet_bytes = carrier.overhead_bytes + ENVELOPE_BYTES + payload_bytes + 1;
         let bps = 8.0 * packet_bytes as f64 / plan::seconds(pacing.frames) / TARGET_LOAD;
-        let mut control = Self::new(carrier, pacing, Capacity::without_probes(bps, now), now);
-        if pacing.max_wire_bps.is_none() {
-            control.plan = control.conditions.best(
-                Pacing {
-                    fixed_length: true,
-                    ..pacing
-                },
-                None,
-            );
-        }
-        control
+        Self::new(carrier, pacing, Capacity::without_probes(bps, now), now)
     }
 
     fn new(carrier: Carrier, pacing: Pacing, capacity: Capacity, now: Time) -> Self {
@@ -100,9 +90,8 @@ impl Controller {
             loss: LossMonitor::default(),
             talkers: Talkers::default(),
             conditions,
-            plan: conditions.best(pacing, None),
+            plan: conditions.best(limits(pacing, &capacity, &conditions), None),
             is_throttled: false,
-
             idle_at: now,
             recovery_start: now,
             probe: None,
@@ -140,15 +129,14 @@ impl Controller {
         let reading = self.queue.read(sample, self.capacity.bps(), in_recovery);
         if !in_recovery && self.capacity.is_known() {
             let by_loss = self.loss.note(sample.tally, reading.is_queued);
+            let fallback = self.capacity.fallback_bps(now);
+            // A stream's window keeps a queue from growing, so there a standing one counts too.
+            let is_stream = !self.conditions.carrier.loses_packets;
             let signals = [
                 ("delay", reading.overuse_bps),
                 ("loss", by_loss.map(|share| share * self.planned_bps())),
-                (
-                    "a queue after a rise",
-                    self.capacity
-                        .fallback_bps(now)
-                        .filter(|_| reading.is_queued),
-                ),
+                ("standing queue", reading.standing_bps.filter(|_| is_stream)),
+                ("failed rise", fallback.filter(|_| reading.is_queued)),
             ];
             if let Some((signal, Some(bps))) = signals.into_iter().find(|(_, bps)| bps.is_some()) {
                 debug!(signal, queued_ms = reading.queued.as_millis(), "congestion");
@@ -243,10 +231,7 @@ impl Controller {
             demand,
             budget_bps: TARGET_LOAD * capped(usable_bps, self.pacing),
             capacity_bps,
-            one_way_s: round(
-                self.history.min_rtt().unwrap_or_default().as_secs_f64() / 2.0,
-                0.02,
-            ),
+            one_way_s: round(self.min_rtt().unwrap_or_default().as_secs_f64() / 2.0, 0.02),
             loss: Loss {
                 share: round(loss.share, 0.004),
                 persistence: round(loss.persistence, 0.02),
@@ -255,7 +240,10 @@ impl Controller {
         };
         let before = std::mem::replace(&mut self.conditions, conditions);
         if conditions != before {
-            let plan = conditions.best(self.pacing, Some(self.plan));
+            let plan = conditions.best(
+                limits(self.pacing, &self.capacity, &conditions),
+                Some(self.plan),
+            );
             if std::mem::replace(&mut self.plan, plan) != plan {
                 debug!(
                     packet = ?plan.pace.length(),
@@ -324,23 +312,35 @@ impl Controller {
 
     /// How many packets have gone unacknowledged for longer than the path's least round trip.
     pub fn unacknowledged(&self, now: Time) -> usize {
-        let round_trip = self
-            .history
-            .min_rtt()
-            .map(|rtt| rtt + 2 * self.queue.jitter());
+        let round_trip = self.min_rtt().map(|rtt| rtt + 2 * self.queue.jitter());
         round_trip.map_or(0, |rtt| self.history.unacknowledged_before(now - rtt))
     }
 
     /// When feedback will be overdue, if any is awaited.
     pub fn overdue_at(&self) -> Option<Time> {
-        Some(
-            self.history.feedback_due()? + self.rtt().unwrap_or_default() + 2 * self.queue.jitter(),
-        )
+        let round_trip = self.rtt().unwrap_or_default() + 2 * self.queue.jitter();
+        Some(self.feedback_due()? + round_trip)
+    }
+
+    /// When the peer should have sent the oldest feedback that is awaited.
+    pub fn feedback_due(&self) -> Option<Time> {
+        self.history.feedback_due()
+    }
+
+    pub fn min_rtt(&self) -> Option<Duration> {
+        self.history.min_rtt()
     }
 
     pub fn rtt(&self) -> Option<Duration> {
         self.history.rtt()
     }
+}
+
+/// At the rate that was assumed from the packet length asked for, one talker gets that length.
+fn limits(mut pacing: Pacing, capacity: &Capacity, conditions: &Conditions) -> Pacing {
+    let is_as_assumed = capacity.is_as_assumed() && pacing.max_wire_bps.is_none();
+    pacing.fixed_length |= is_as_assumed && conditions.demand.talkers == 1;
+    pacing
 }
 
 /// The lesser of `bps` and the user's cap.

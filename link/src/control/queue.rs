@@ -22,6 +22,8 @@ pub(super) struct Reading {
     pub is_early: bool,
     /// The rate at which the path delivers, if its queue is growing.
     pub overuse_bps: Option<f64>,
+    /// The same, if a queue longer than any jitter has stood for that long without draining.
+    pub standing_bps: Option<f64>,
 }
 
 #[derive(Debug, Default)]
@@ -69,14 +71,16 @@ impl QueueMonitor {
         self.queue_start = (is_queued && !in_recovery).then_some(start);
         let is_growing =
             |start: &Sample| rise_ms(*start, sample) > THRESHOLD_MS + 2.0 * self.jitter_ms;
+        let is_standing = |start: &Sample| {
+            queued_ms.min((sample.sent - start.sent).as_millis() as f64) > MAX_JITTER_MS
+        };
+        let rate_since = |start| delivery_bps(start, sample);
         Reading {
+            standing_bps: self.queue_start.filter(is_standing).map(rate_since),
             queued: Duration::from_secs_f64(queued_ms / 1000.0),
             is_queued,
             is_early: fall_ms > sending_ms(sample.bytes) / 2.0,
-            overuse_bps: self
-                .queue_start
-                .filter(is_growing)
-                .map(|start| delivery_bps(start, sample)),
+            overuse_bps: self.queue_start.filter(is_growing).map(rate_since),
         }
     }
 

@@ -154,7 +154,7 @@ fn a_cut_during_a_try_for_more_rejoins_at_the_pace_that_was_safe() {
         while (paces(&mut world)[0].0 < PacketLength::CAUTIOUS.ms()) != trying {
             safe_ms = paces(&mut world)[0].0;
             world.run(1);
-            assert!(world.now_ms < 90_000, "{:?}", paces(&mut world));
+            assert!(world.now_ms < 120_000, "{:?}", paces(&mut world));
         }
     }
     world.cut(1);

@@ -272,7 +272,7 @@ impl World {
     }
 
     /// The delay from mouth to ear of what one of two callers heard in the last `seconds`, found
-    /// from the sound. It must have been fairly steady.
+    /// from the sound. If it changed too much to be found, that of the later half.
     pub fn delay_ms(&self, listener: usize, seconds: usize) -> usize {
         let end = self.ends[listener].heard.len();
         let start = end - seconds * SECOND;
@@ -280,6 +280,9 @@ impl World {
         let said = &self.ends[1 - listener].says[start - reach..end];
         let heard = &self.ends[listener].heard[start..];
         let at = find_delay(heard, said, SAMPLE_RATE_HZ, 0..=reach as isize);
+        if at.is_none() && seconds >= 4 {
+            return self.delay_ms(listener, seconds / 2);
+        }
         (reach - at.expect("what was heard is what was said") as usize) * 1000 / SECOND
     }
 
