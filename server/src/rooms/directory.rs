@@ -14,6 +14,8 @@ use prometheus_client::metrics::gauge::Gauge;
 
 use crate::limits::Limits;
 
+type SharedRoom<T> = Arc<Mutex<Room<T, SocketAddr>>>;
+
 /// What carries a member's mail.
 pub(super) trait Transport: Sized {
     /// The member's mailbox may have changed. The room is locked, so this must not wait.
@@ -30,7 +32,7 @@ pub(super) enum NoPlace {
 /// Locks are taken in the order directory, room.
 pub(super) struct Directory<T> {
     limits: Limits,
-    rooms: Mutex<HashMap<String, Arc<Mutex<Room<T, SocketAddr>>>>>,
+    rooms: Mutex<HashMap<String, SharedRoom<T>>>,
     room_count: Gauge,
     echo_rooms: AtomicU64,
 }
@@ -84,7 +86,7 @@ impl<T: Transport> Directory<T> {
 
 /// Reaches one member of a room, for as long as they are in it.
 pub(super) struct Seat<T> {
-    room: Arc<Mutex<Room<T, SocketAddr>>>,
+    room: SharedRoom<T>,
     id: u32,
 }
 
