@@ -18,7 +18,7 @@ fn every_command_has_its_flags_and_an_example() {
         "--name --bitrate --packet-ms --input --output --input-device --output-device \
          --echo-cancellation --noise-suppression --gain-control --half-duplex --duration --stats \
          --plain --transport --max-wire-rate --input-channel --record --muted --push-to-talk \
-         --control --tones {sound}"
+         --control --tones --log-level {sound}"
     );
     let server = "--listen --advertise --secure --no-tls --no-token --cert --key --token-file \
         --state-dir --metrics --max-connections --max-rooms --max-callers --max-message-bytes \

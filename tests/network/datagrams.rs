@@ -174,3 +174,19 @@ fn a_cap_thins_the_speech_in_both_directions_and_one_on_the_stream_hears_it() {
     );
     assert_eq!(on_stream.hang_up()["datagrams_received"], 0);
 }
+
+#[test]
+fn the_debug_log_shows_the_controllers_and_the_jitter_buffers_decisions() {
+    let server = Server::start(&[]);
+    let listener = Caller::join(&server.url("camp"), "hts1a", &["--log-level", "debug"]);
+    listener.process.wait_for("new capacity");
+    listener.process.wait_for("new plan");
+    let talker = Caller::join(&server.url("camp"), "hts2a", &[]);
+    listener.wait_to_hear("hts2a");
+    // A talker who freezes leaves a gap, which the jitter buffer conceals.
+    talker.process.signal("STOP");
+    pause(1.0);
+    talker.process.signal("CONT");
+    listener.process.wait_for("voice{caller=1}");
+    assert!(!talker.process.log().contains("new capacity"));
+}

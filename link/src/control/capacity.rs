@@ -13,8 +13,8 @@ use crate::time::Time;
 
 /// The slowest link that holds a call. It is assumed until the first probes are answered.
 const SLOWEST_BPS: f64 = 1200.0;
-/// The other direction's rate is a guess at this one's only up to here.
-const MAX_GUESS_BPS: f64 = 14_400.0;
+/// A higher rate in the other direction may be a shaper's burst, and is no guess at this one's.
+const MAX_GUESS_BPS: f64 = 100_000.0;
 /// The factor of one rise. A probe that shows less than half a step counts as no gain.
 const STEP: f64 = 1.25;
 /// The limits of the dwell, which is the time at one rate before the next rise.
@@ -115,8 +115,8 @@ impl Capacity {
 
     /// Takes the rate of the other direction, which is seldom much faster.
     pub fn guess(&mut self, bps: f64) {
-        if !self.is_known() {
-            self.bps = bps.clamp(SLOWEST_BPS, MAX_GUESS_BPS);
+        if !self.is_known() && bps <= MAX_GUESS_BPS {
+            self.bps = bps.max(SLOWEST_BPS);
         }
     }
 
@@ -238,6 +238,15 @@ mod tests {
             after,
             [4800.0, 4800.0, 4800.0, 4800.0, 5500.0, 5500.0, 6875.0]
         );
+    }
+
+    #[test]
+    fn the_other_directions_rate_is_a_guess_unless_it_may_be_a_burst() {
+        for (bps, expected) in [(4800.0, 4800.0), (1e6, SLOWEST_BPS)] {
+            let mut capacity = Capacity::with_probes(Time::ZERO);
+            capacity.guess(bps);
+            assert_eq!(capacity.bps(), expected);
+        }
     }
 
     /// The seconds until each of so many rises on a path whose queue stays empty.
