@@ -31,4 +31,5 @@ pub use options::Options;
 pub mod internal {
     pub use crate::block::power;
     pub use crate::jitter::{JitterBuffer, Step};
+    pub use crate::talker::{HANGOVER_FRAMES, NOISE_UPDATE_FRAMES, PRE_ROLL_FRAMES};
 }

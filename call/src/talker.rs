@@ -10,11 +10,11 @@ use crate::vad::VoiceActivityDetector;
 
 /// Frames from before a word was detected that are sent with it, so that its start is whole and
 /// the decoder has settled.
-pub(crate) const PRE_ROLL_FRAMES: usize = 2;
+pub const PRE_ROLL_FRAMES: usize = 2;
 /// Sending goes on this long after speech, over the codec's delay, soft endings and short gaps.
-const HANGOVER_FRAMES: u32 = 8;
+pub const HANGOVER_FRAMES: u32 = 8;
 /// Just under the link's heartbeat interval, so that a comfort-noise update serves as the heartbeat.
-const NOISE_UPDATE_FRAMES: u32 = 97;
+pub const NOISE_UPDATE_FRAMES: u32 = 97;
 
 pub(crate) struct Talker {
     /// Present in the narrow band.

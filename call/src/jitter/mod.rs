@@ -192,17 +192,20 @@ impl JitterBuffer {
         } else {
             FRAME_MS
         };
-        self.off_time_frames = match !(-ON_TIME_MS..=tolerated_ms).contains(&late_ms) {
-            true if is_quiet => 1,
-            true => self.off_time_frames + 1,
-            false => 0,
-        };
-        match self.off_time_frames {
-            0 => FRAME_MS,
-            _ if is_quiet => (FRAME_MS - late_ms).clamp(FRAME_MS / 2, 2 * FRAME_MS),
-            // A stall has broken the speech anyway, and the delay that it left is won back at once.
-            n if n <= PATIENCE_FRAMES && !(self.target.is_recovering() && late_ms > 0) => FRAME_MS,
-            _ => FRAME_MS - late_ms.clamp(-ON_TIME_MS, ON_TIME_MS),
+        if (-ON_TIME_MS..=tolerated_ms).contains(&late_ms) {
+            self.off_time_frames = 0;
+            return FRAME_MS;
+        }
+        if is_quiet {
+            self.off_time_frames = 1;
+            return (FRAME_MS - late_ms).clamp(FRAME_MS / 2, 2 * FRAME_MS);
+        }
+        self.off_time_frames += 1;
+        // A stall has broken the speech anyway, and the delay that it left is won back at once.
+        let is_catching_up = self.target.is_recovering() && late_ms > 0;
+        match is_catching_up || self.off_time_frames > PATIENCE_FRAMES {
+            true => FRAME_MS - late_ms.clamp(-ON_TIME_MS, ON_TIME_MS),
+            false => FRAME_MS,
         }
     }
 

@@ -155,9 +155,9 @@ impl Controller {
 
     /// Whether enough was being sent for an empty queue to say anything about the capacity.
     fn is_tested_by(&self, sample: Sample) -> bool {
-        let sending_s = (sample.sent - sample.previous_sent).as_secs_f64();
         let is_below_cap = capped(f64::MAX, self.pacing) > self.capacity.bps();
-        is_below_cap && 8.0 * sample.tally.bytes * MAX_HEADROOM > self.capacity.bps() * sending_s
+        is_below_cap
+            && 8.0 * sample.tally.bytes * MAX_HEADROOM > self.capacity.bps() * sample.tally.seconds
     }
 
     /// Starts a recovery period, given that the bottleneck had forwarded `total_bytes` by `then`.

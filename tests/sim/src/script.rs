@@ -1,15 +1,11 @@
 //! What one caller says, as the packets that their endpoint would make.
 
-use melwire_call::internal::power;
+use melwire_call::internal::{HANGOVER_FRAMES, NOISE_UPDATE_FRAMES, PRE_ROLL_FRAMES, power};
 use melwire_call::{Endpoint, Options};
 use melwire_codec::{Band, Decoder, Frame};
 use melwire_link::{Kind, Packet, Time};
 
 pub const FRAME_MS: u64 = Frame::DURATION.as_millis() as u64;
-/// As the talker has them.
-const PRE_ROLL_FRAMES: usize = 2;
-const HANGOVER_FRAMES: usize = 8;
-const NOISE_UPDATE_FRAMES: usize = 97;
 /// So many talkers sit in noise, which leaves no quiet frames between their words.
 const NOISY_SHARE: f64 = 0.15;
 
@@ -57,7 +53,7 @@ impl Script {
         let frame = |number: usize| {
             Frame::new(&(number as u128).to_le_bytes()).expect("the length is a bitrate's")
         };
-        let (mut hangover, mut unsent) = (0_usize, 0);
+        let (mut hangover, mut unsent) = (0_u32, 0);
         let packets = is_loud.iter().enumerate().map(|(number, is_loud)| {
             let was_speaking = hangover > 0;
             hangover = if *is_loud {
@@ -72,7 +68,7 @@ impl Script {
                 (false, false) if unsent >= NOISE_UPDATE_FRAMES => Kind::Noise,
                 (false, false) => return None,
             };
-            let count = std::mem::take(&mut unsent).min(PRE_ROLL_FRAMES + 1);
+            let count = (std::mem::take(&mut unsent) as usize).min(PRE_ROLL_FRAMES + 1);
             let numbers = number + 1 - count..number + 1;
             Some(Packet::new(numbers.start as u32, numbers.map(frame), kind))
         });
