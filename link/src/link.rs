@@ -20,7 +20,7 @@ use crate::time::Time;
 const BUSY_GAP: Duration = Duration::from_millis(1500);
 /// A silent peer is dead after this long if it uses datagrams, so a call outlasts a minute's outage.
 const DATAGRAM_TIMEOUT: Duration = Duration::from_secs(75);
-/// When a trial of datagrams fails, older speech is dropped, since it would start the call late.
+/// When a trial of datagrams ends, older speech is dropped, since it would start the call late.
 const TRIAL_STALE: Duration = Duration::from_millis(120);
 /// When an outage ends, the next ping is sent and answered within this time and a round trip.
 const PING_TURN: Duration = Duration::from_millis(1500);
@@ -182,6 +182,9 @@ impl<A: Address> Link<A> {
         }
         side.route.hear_datagram(now);
         if received.confirms_path {
+            if side.route.is_on_trial() {
+                self.outbox.drop_older(TRIAL_STALE, now);
+            }
             side.route.confirm();
         }
         self.note_heard(now);

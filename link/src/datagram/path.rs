@@ -308,7 +308,8 @@ impl<A: Address> Path<A> {
             .map(|(token, _)| Item::Response(token));
         let is_ping = policy.is_unconfirmed || response.is_some();
         items.extend(response);
-        self.add_feedback(&mut items, !is_speech, now);
+        // The peer may be holding its own speech until a report confirms the path.
+        self.add_feedback(&mut items, is_ping || !is_speech, now);
         items.extend(is_ping.then_some(Item::Ping));
         self.seal(&items, to, is_ping, now);
         for remaining in (0..probes).rev() {

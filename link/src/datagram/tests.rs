@@ -14,6 +14,11 @@ const KEYS: Keys = Keys {
     down: [2; 16],
 };
 
+const CARRIER: Carrier = Carrier {
+    overhead_bytes: 28,
+    loses_packets: true,
+};
+
 struct Rig {
     /// Addresses are port numbers.
     relay: Link<u16>,
@@ -27,10 +32,7 @@ impl Rig {
         let setup = DatagramSetup {
             keys: KEYS,
             role: Role::Relay { secret: [3; 16] },
-            carrier: Carrier {
-                overhead_bytes: 28,
-                loses_packets: true,
-            },
+            carrier: CARRIER,
         };
         let now = Time::ZERO;
         let relay = Link::on_datagrams(&setup, Pacing::starting_at(1), now);
@@ -127,4 +129,33 @@ fn the_example_in_the_format_is_what_is_sent() {
             0x13, 0x7f, 0x12
         ]
     );
+}
+
+#[test]
+fn a_talking_callers_response_confirms_the_path_and_brings_no_old_speech() {
+    let mut relay = Rig::new().relay;
+    let setup = DatagramSetup {
+        keys: KEYS,
+        role: Role::Caller(0),
+        carrier: CARRIER,
+    };
+    let mut caller = Link::on_datagrams(&setup, Pacing::starting_at(1), Time::ZERO);
+    let carry = |from: &mut Link<u16>, to: &mut Link<u16>, now| {
+        let mut speech = Vec::new();
+        while let Some(datagram) = from.poll_datagram(now) {
+            speech.extend(to.receive_datagram(&datagram.bytes, 0, now).unwrap());
+        }
+        speech
+    };
+    carry(&mut caller, &mut relay, Time::ZERO);
+    let mut now = Time::ZERO;
+    for sequence in 0..10 {
+        now += Frame::DURATION;
+        let packet = Packet::new(sequence, Frame::new(&[0; 6]), Kind::Speech);
+        caller.push(packet, Band::Narrow, now);
+    }
+    carry(&mut relay, &mut caller, now);
+    let speech = carry(&mut caller, &mut relay, now);
+    assert_eq!((speech[0].sequence, speech[0].frames().len()), (6, 4));
+    assert!(relay.uses_datagrams());
 }

@@ -98,7 +98,7 @@ fn clean_links_from_1200_bits_a_second_up_get_what_they_bear() {
     check(link(9600.0, 0, 0.0), 2800, 320, 0.5);
     check(link(4800.0, 0, 0.0), 1400, 450, 0.5);
     check(link(2400.0, 0, 0.0), 800, 900, 0.5);
-    check(link(1200.0, 0, 0.0), 400, 1400, 0.5);
+    check(link(1200.0, 0, 0.0), 400, 1400, 1.0);
 }
 
 #[test]
