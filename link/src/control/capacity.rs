@@ -72,11 +72,12 @@ pub(super) struct Capacity {
 }
 
 impl Capacity {
+    /// The first rise waits longer than most, so that a shaper's burst is spent before it.
     pub fn with_probes(now: Time) -> Self {
         let (last_sent, interval) = (None, MIN_DWELL / 2);
         Self {
             state: State::Unmeasured,
-            dwell: MIN_DWELL,
+            dwell: MIN_DWELL * 2,
             probing: Some(Probing {
                 last_sent,
                 interval,
@@ -230,7 +231,7 @@ mod tests {
     fn the_first_probe_is_believed_and_later_only_two_that_agree_and_by_one_step() {
         let (mut capacity, mut now) = (Capacity::with_probes(Time::ZERO), Time::ZERO);
         let after = [4800.0, 1e6, 3000.0, 1e6, 5500.0, 1e6, 1e6].map(|bps| {
-            now += MIN_DWELL;
+            now += MIN_DWELL * 2;
             capacity.probed(bps, now);
             capacity.bps()
         });
@@ -284,7 +285,8 @@ mod tests {
         let now = Time::ZERO + 20 * SECOND;
         assert!(!capacity.retreat(now));
         capacity.congested(2400.0, now);
-        let probes = [7, 8].map(|s| capacity.take_probes(false, Duration::ZERO, now + s * SECOND));
+        let probes =
+            [15, 16].map(|s| capacity.take_probes(false, Duration::ZERO, now + s * SECOND));
         assert_eq!(probes, [0, 1]);
     }
 }

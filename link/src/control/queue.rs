@@ -6,7 +6,8 @@ use std::time::Duration;
 use super::history::{MEMORY, Sample};
 use crate::time::Time;
 
-/// Delay this far above the base delay and the jitter is a queue. Growth by as much again is overuse.
+/// Delay this far above the base delay and the jitter is a queue. Growth by this and three times the
+/// jitter is overuse.
 const THRESHOLD_MS: f64 = 55.0;
 /// The end of a stall is a large fall in delay, and counts as no more jitter than this.
 const MAX_JITTER_MS: f64 = 700.0;
@@ -70,7 +71,7 @@ impl QueueMonitor {
             .unwrap_or(sample);
         self.queue_start = (is_queued && !in_recovery).then_some(start);
         let is_growing =
-            |start: &Sample| rise_ms(*start, sample) > THRESHOLD_MS + 2.0 * self.jitter_ms;
+            |start: &Sample| rise_ms(*start, sample) > THRESHOLD_MS + 3.0 * self.jitter_ms;
         let is_standing = |start: &Sample| {
             queued_ms.min((sample.sent - start.sent).as_millis() as f64) > MAX_JITTER_MS
         };

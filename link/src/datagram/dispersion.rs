@@ -48,12 +48,13 @@ impl Dispersion {
         self.due
     }
 
-    /// The train's median rate, once it is over. Jitter can spoil a gap either way.
+    /// The train's median rate, once it is over. Jitter can spoil a gap either way. Of two in the
+    /// middle it is the higher, since congestion corrects an estimate sooner than probes do.
     pub fn take(&mut self, now: Time) -> Option<f64> {
         if self.due.take_if(|due| *due <= now).is_some() {
             let mut rates = std::mem::take(&mut self.rates);
             rates.sort_by(f64::total_cmp);
-            self.unsent = Some((rates[(rates.len() - 1) / 2], RATE_REPEATS));
+            self.unsent = Some((rates[rates.len() / 2], RATE_REPEATS));
         }
         let (bps, repeats) = self.unsent.take()?;
         self.unsent = (repeats > 1).then_some((bps, repeats - 1));
