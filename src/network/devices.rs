@@ -1,8 +1,8 @@
 //! `melwire devices`.
 
-use std::fmt::Write;
+use std::panic::resume_unwind;
 
-use melwire_client::{Direction, devices};
+use melwire_client::{Device, Direction, devices};
 use melwire_proto::internal::printable;
 
 use crate::console;
@@ -20,34 +20,41 @@ const MAX_NAME_CHARS: usize = 200;
 pub struct Devices {}
 
 impl Devices {
+    /// Prints whichever lists can be had, even if the other fails.
     pub fn run(self) -> anyhow::Result<()> {
-        let mut text = String::new();
-        for (direction, heading) in [
+        // Both at once, so that a sound server that hangs is waited for only once.
+        let asked = [
             (Direction::Input, "Microphones (--input-device)"),
             (Direction::Output, "Loudspeakers (--output-device)"),
-        ] {
-            let found = devices(direction)?;
-            writeln!(
-                text,
-                "{heading}:{}",
-                if found.is_empty() { " none" } else { "" }
-            )?;
-            let width = found
-                .iter()
-                .map(|device| device.id.len())
-                .max()
-                .unwrap_or(0);
-            for device in found {
-                let mark = if device.is_default { '*' } else { ' ' };
-                let [id, name] =
-                    [device.id, device.name].map(|text| printable(&text, MAX_NAME_CHARS));
-                let note = match device.is_monitor {
-                    true => " (what a loudspeaker plays)",
-                    false => "",
-                };
-                writeln!(text, "{mark} {id:width$}  {name}{note}")?;
+        ]
+        .map(|(direction, heading)| (heading, std::thread::spawn(move || devices(direction))));
+        let (mut text, mut outcome) = (String::new(), Ok(()));
+        for (heading, thread) in asked {
+            match thread.join().unwrap_or_else(|panic| resume_unwind(panic)) {
+                Ok(found) => text += &section(heading, &found),
+                Err(error) => outcome = outcome.and(Err(error)),
             }
         }
-        console::print(text)
+        console::print(text)?;
+        Ok(outcome?)
     }
+}
+
+fn section(heading: &str, found: &[Device]) -> String {
+    if found.is_empty() {
+        return format!("{heading}: none\n");
+    }
+    let shown = |text: &str| printable(text, MAX_NAME_CHARS);
+    let widths = found.iter().map(|it| shown(&it.id).chars().count());
+    let width = widths.max().unwrap_or(0);
+    let line = |device: &Device| {
+        let mark = if device.is_default { '*' } else { ' ' };
+        let (id, name) = (shown(&device.id), shown(&device.name));
+        let note = match device.is_monitor {
+            true => " (what a loudspeaker plays)",
+            false => "",
+        };
+        format!("{mark} {id:width$}  {name}{note}\n")
+    };
+    format!("{heading}:\n{}", String::from_iter(found.iter().map(line)))
 }

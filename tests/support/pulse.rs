@@ -1,6 +1,7 @@
 //! A private PulseAudio with two null sinks, of different rates, formats and channels, and any more
 //! that a test plugs in.
 
+use std::net::TcpListener;
 use std::process::Command;
 
 use super::process::{Process, output_of};
@@ -9,6 +10,14 @@ use super::{Folder, eventually};
 const SINKS: [&str; 2] = [
     "sink_name=near rate=48000 channels=2 format=s16le",
     "sink_name=far rate=44100 channels=1 format=float32le",
+];
+
+/// What libpulse would take from the desktop on which the tests run.
+const USERS_SETTINGS: [&str; 4] = [
+    "DISPLAY",
+    "PULSE_RUNTIME_PATH",
+    "PULSE_SINK",
+    "PULSE_SOURCE",
 ];
 
 pub struct Pulse {
@@ -63,6 +72,9 @@ impl Pulse {
     /// Points a command at this sound server, and away from the user's.
     pub fn serving<'a>(&self, command: &'a mut Command) -> &'a mut Command {
         let home = self.folder.file("");
+        for variable in USERS_SETTINGS {
+            command.env_remove(variable);
+        }
         command.env("PULSE_COOKIE", self.folder.file("cookie"));
         command.envs(["HOME", "XDG_RUNTIME_DIR", "XDG_CONFIG_HOME"].map(|name| (name, &home)));
         command.env(
@@ -95,6 +107,17 @@ impl Pulse {
 
     pub fn unplug(&self, module: &str) {
         self.pactl(&["unload-module", module]);
+    }
+
+    /// Listens on a TCP port of the loopback too, and gives its address for `PULSE_SERVER`.
+    pub fn listen_on_tcp(&self) -> String {
+        let free = TcpListener::bind("127.0.0.1:0").unwrap();
+        let port = free.local_addr().unwrap().port();
+        drop(free);
+        let cookie = self.folder.file("cookie");
+        let arguments = format!("listen=127.0.0.1 port={port} auth-cookie={cookie}");
+        self.load(&["module-native-protocol-tcp", &arguments]);
+        format!("tcp:127.0.0.1:{port}")
     }
 
     pub fn signal(&self, name: &str) {

@@ -81,7 +81,7 @@ fn make_alsa_default(command: &mut Command, pulse: &Pulse, source: &str, folder:
     let pcm = format!("type pulse server \"unix:{socket}\" device \"{source}\"");
     std::fs::write(folder.file("alsa.conf"), format!("pcm.default {{ {pcm} }}")).unwrap();
     command.env("ALSA_CONFIG_PATH", folder.file("alsa.conf"));
-    command.env_remove("PULSE_SERVER");
+    command.env("PULSE_SERVER", folder.file("no-socket"));
 }
 
 fn assert_speech_comes_back(kinds: &[Kind]) {
@@ -130,6 +130,8 @@ fn every_sample_format_and_rate_gives_the_same_speech() {
         "format=s32be rate=16000",
         "format=float32le rate=16000",
         "format=float32be rate=16000",
+        "format=s16le rate=47993",
+        "format=s16le rate=384000",
     ];
     assert_speech_comes_back(&sinks.map(|sink| kind(sink, "v")));
 }
@@ -151,6 +153,7 @@ fn a_voice_on_any_channel_keeps_its_level_and_can_be_picked_from_among_others() 
         kind("", "vi"),
         kind(interface, "..v."),
         kind(surround, "...v.."),
+        kind("rate=16000 channel_map=mono,mono,lfe", ".v."),
         kind("rate=16000 format=s24le", ".........v"),
         picked("3", kind(interface, "oovo")),
         through_alsa(kind("", "vi")),

@@ -1,7 +1,10 @@
-//! Real devices: PulseAudio's null sinks, reached by its own protocol and through ALSA.
+//! Real devices: PulseAudio's null sinks, reached through libpulse and through ALSA.
 #![cfg(all(feature = "devices", target_os = "linux"))]
 
+mod fallback;
 mod microphones;
+mod oddities;
+mod routing;
 mod unplugging;
 
 use crate::support::Folder;

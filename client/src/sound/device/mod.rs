@@ -1,4 +1,4 @@
-//! Microphones and loudspeakers, through PulseAudio's protocol or through cpal.
+//! Microphones and loudspeakers, through libpulse or through cpal.
 //!
 //! A callback only moves samples to or from a lock-free ring. Resampling happens on the call's
 //! thread, and each stream is opened and closed on a thread of its own, since either can hang.
@@ -6,11 +6,12 @@
 mod backend;
 mod capture;
 mod pacer;
+mod pending;
 mod period;
 mod playback;
 mod port;
-#[cfg(unix)]
 mod pulse;
+mod quiet;
 mod request;
 mod select;
 mod supervisor;

@@ -41,13 +41,15 @@ pub(super) struct Counters {
 }
 
 /// What befalls a stream.
+#[derive(Debug, PartialEq)]
 pub(super) enum Incident {
     Unplugged,
     /// It has ended for this cause.
-    Failed(&'static str),
+    Failed(String),
     /// The sound server has moved it to the device with this id.
-    #[cfg_attr(not(unix), expect(dead_code, reason = "only PulseAudio tells"))]
     Moved(String),
+    /// The system's default device has changed, and only a new stream can follow.
+    Superseded,
 }
 
 /// The device's end of a stream.

@@ -2,18 +2,17 @@
 
 use std::num::NonZeroU16;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::mpsc::TryRecvError;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use melwire_proto::internal::printable;
 
-use super::backend::{Opened, Opening, spawn_stream};
+use super::backend::{Opened, spawn_stream};
+use super::pending::Pending;
 use super::period::Period;
 use super::port::{Incident, Port, Ring};
 use super::request::Request;
 use super::select::Selector;
-use super::timeout::{NO_ANSWER, TIMEOUT};
 use crate::Event;
 
 /// A device whose callbacks have stopped for this long is dead, whether or not it says so.
@@ -39,13 +38,14 @@ pub(super) struct Supervisor<R> {
 
 enum State<R> {
     Running(Box<Running<R>>),
-    Opening(Opening<R>),
+    Opening(Pending<Opened<R>>),
     /// Until then.
     Backoff(Instant),
 }
 
 struct Running<R> {
     stream: Opened<R>,
+    opened: Instant,
     /// The count of callbacks, and when it was first seen.
     watchdog: (u64, Instant),
 }
@@ -61,14 +61,19 @@ impl<R: Ring> Supervisor<R> {
             period: period.length(),
         };
         let (thread, opening) = spawn_stream::<R>(request);
-        let stream = opening.recv_timeout(TIMEOUT).map_err(|_| NO_ANSWER)??;
+        let stream = opening.wait()?;
         // One that was asleep takes a while, and speech would be lost to it.
         let opened = Instant::now();
         while stream.port.counters.callbacks.load(Relaxed) == 0 && opened.elapsed() < STALL {
             std::thread::sleep(period.length() / 4);
         }
         let id = printable(&stream.device.id, MAX_ID_CHARS);
-        let mut events = Vec::new();
+        let mut events = Vec::from_iter(stream.warning.clone().map(Event::Warning));
+        if wanted.is_none() && !stream.device.is_default {
+            let which = R::DIRECTION;
+            let text = format!("the {which} is {id}, which the sound server prefers for calls");
+            events.push(Event::Warning(text));
+        }
         if wanted.is_none() && stream.device.is_monitor {
             let text = format!("the default microphone, {id}, is a loudspeaker's monitor");
             events.push(Event::Warning(text));
@@ -109,8 +114,15 @@ impl<R: Ring> Supervisor<R> {
                     let cause = format!("{} is unplugged, and no other will be used", self.id);
                     self.fail(cause, now);
                 }
-                Some(Incident::Failed(cause)) => self.fail(cause.into(), now),
+                Some(Incident::Failed(cause)) => self.fail(cause, now),
                 Some(Incident::Moved(id)) => self.note_device(&id),
+                Some(Incident::Superseded) if running.watchdog.0 == 0 => {
+                    self.fail("the system has closed it".into(), now);
+                }
+                // Reopens at once, but no more than once in `RETRY_AFTER`.
+                Some(Incident::Superseded) => {
+                    self.state = State::Backoff(running.opened + RETRY_AFTER);
+                }
                 None if running.watchdog.0 == 0 => {}
                 None if std::mem::take(&mut self.reported) => {
                     self.events.push(Event::DeviceReopened(R::DIRECTION));
@@ -123,15 +135,14 @@ impl<R: Ring> Supervisor<R> {
                 }
                 None => {}
             },
-            State::Opening(opening) => match opening.try_recv() {
-                Ok(Ok(stream)) => {
+            State::Opening(opening) => match opening.poll() {
+                Some(Ok(stream)) => {
                     self.note_device(&stream.device.id);
                     self.request = stream.request.clone();
                     self.state = State::running(stream, now);
                 }
-                Ok(Err(cause)) => self.fail(cause, now),
-                Err(TryRecvError::Disconnected) => self.fail(NO_ANSWER.into(), now),
-                Err(TryRecvError::Empty) => {}
+                Some(Err(cause)) => self.fail(cause, now),
+                None => {}
             },
             State::Backoff(until) if now >= *until && self.thread.is_finished() => {
                 self.period.restart();
@@ -163,8 +174,11 @@ impl<R: Ring> Supervisor<R> {
 
 impl<R> State<R> {
     fn running(stream: Opened<R>, now: Instant) -> Self {
-        let watchdog = (0, now);
-        Self::Running(Box::new(Running { stream, watchdog }))
+        Self::Running(Box::new(Running {
+            stream,
+            opened: now,
+            watchdog: (0, now),
+        }))
     }
 }
 
@@ -175,7 +189,8 @@ impl<R> Running<R> {
         if callbacks != self.watchdog.0 {
             self.watchdog = (callbacks, now);
         }
-        let stall = (now - self.watchdog.1 > STALL).then_some(Incident::Failed("it has stopped"));
+        let stall =
+            (now - self.watchdog.1 > STALL).then(|| Incident::Failed("it has stopped".into()));
         port.incidents.try_recv().ok().or(stall)
     }
 }

@@ -1,7 +1,11 @@
-//! The limit on waiting for a sound system, which can hang.
+//! The limits on waiting for a sound system, which can hang.
 
 use std::time::Duration;
 
-/// How long a sound system may take to answer.
-pub(super) const TIMEOUT: Duration = Duration::from_secs(8);
-pub(super) const NO_ANSWER: &str = "the sound system does not answer";
+/// How long listing the devices, or opening one, may take in all.
+pub(super) const TIMEOUT: Duration = Duration::from_secs(10);
+/// How long a sound server may take over one answer. It outlasts the 5 s that libpulse gives an
+/// address in a list, and leaves time to try ALSA.
+pub(super) const SERVER_TIMEOUT: Duration = Duration::from_secs(6);
+/// How long a list waits to learn whether there is a device behind a name.
+pub(super) const PROBE_TIMEOUT: Duration = Duration::from_secs(2);

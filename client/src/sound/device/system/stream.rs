@@ -1,6 +1,6 @@
 //! A cpal stream in the device's own rate, format and channels. The callbacks are here.
 
-use std::sync::mpsc::{self, Sender};
+use std::sync::mpsc::Sender;
 
 use cpal::traits::{DeviceTrait, StreamTrait};
 use cpal::{
@@ -9,14 +9,15 @@ use cpal::{
 };
 
 use crate::sound::device::port::{DeviceEnd, Format, Incident, Port, Ring};
-use crate::sound::device::request::{Request, Stream};
+use crate::sound::device::request::Request;
 use crate::sound::device::timeout::TIMEOUT;
 
+/// Gives the two ends of a running stream, and a way to tell the call what befalls it.
 pub(super) fn open<R: Ring>(
     device: &cpal::Device,
     own: SupportedStreamConfig,
     request: &Request,
-) -> Result<Stream<R>, String> {
+) -> Result<(Port<R>, cpal::Stream, Sender<Incident>), String> {
     let build = match own.sample_format() {
         SampleFormat::I8 => build::<i8>,
         SampleFormat::I16 => build::<i16>,
@@ -43,22 +44,33 @@ pub(super) fn open<R: Ring>(
             buffer_size,
             ..own.config()
         };
-        let stream = build(device, config, endpoint, notifier);
-        let started = stream.and_then(|stream| stream.play().map(|()| (port, stream)));
+        let (errors, follows_default) = (notifier.clone(), request.selector.is_default());
+        let on_error = move |error: cpal::Error| {
+            if let Some(incident) = incident(error.kind(), follows_default) {
+                let _ = errors.send(incident);
+            }
+        };
+        let stream = build(device, config, endpoint, Box::new(on_error));
+        let started = stream.and_then(|stream| stream.play().map(|()| (port, stream, notifier)));
         started.map_err(|error| error.to_string())
     };
     // Left to itself, a device may buffer for seconds.
     let period_frames = (request.period * format.rate_hz).as_secs() as u32;
-    let (port, stream) =
-        attempt(BufferSize::Fixed(period_frames)).or_else(|_| attempt(BufferSize::Default))?;
-    let (closer, closed) = mpsc::channel::<()>();
-    Ok(Stream {
-        port,
-        closer: Box::new(closer),
-        run: Box::new(move || {
-            let _ = closed.recv();
-            drop(stream);
-        }),
+    attempt(BufferSize::Fixed(period_frames)).or_else(|_| attempt(BufferSize::Default))
+}
+
+fn incident(error: ErrorKind, follows_default: bool) -> Option<Incident> {
+    Some(match error {
+        // After a change of default, Windows leaves the stream on the old device. macOS moves it,
+        // but it keeps the old device's format and name.
+        ErrorKind::StreamInvalidated | ErrorKind::DeviceChanged if follows_default => {
+            Incident::Superseded
+        }
+        ErrorKind::StreamInvalidated => Incident::Failed("the system has closed it".into()),
+        ErrorKind::DeviceNotAvailable => Incident::Unplugged,
+        ErrorKind::HostUnavailable => Incident::Failed("the sound server has gone".into()),
+        // Xruns and other errors come by the hundred and pass. If one does not, the callbacks stop.
+        _ => return None,
     })
 }
 
@@ -66,18 +78,8 @@ fn build<T: Pcm>(
     device: &cpal::Device,
     config: StreamConfig,
     endpoint: DeviceEnd,
-    notifier: Sender<Incident>,
+    on_error: Box<dyn FnMut(cpal::Error) + Send>,
 ) -> Result<cpal::Stream, cpal::Error> {
-    // Xruns and other errors come by the hundred and pass. If one does not, the callbacks stop.
-    let on_error = move |error: cpal::Error| {
-        let incident = match error.kind() {
-            ErrorKind::DeviceNotAvailable => Incident::Unplugged,
-            ErrorKind::HostUnavailable => Incident::Failed("its sound server has gone"),
-            ErrorKind::StreamInvalidated => Incident::Failed("the system has closed it"),
-            _ => return,
-        };
-        let _ = notifier.send(incident);
-    };
     match endpoint {
         DeviceEnd::Capture(mut inlet) => {
             let on_data = move |data: &[T], _: &_| inlet.push(data.iter().map(|x| x.to_f32()));
@@ -127,6 +129,16 @@ impl Pcm for U24 {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_change_of_default_is_no_failure_on_windows_or_macos() {
+        for kind in [ErrorKind::StreamInvalidated, ErrorKind::DeviceChanged] {
+            assert_eq!(incident(kind, true), Some(Incident::Superseded));
+        }
+        let of_named = incident(ErrorKind::StreamInvalidated, false);
+        assert!(matches!(of_named, Some(Incident::Failed(_))));
+        assert_eq!(incident(ErrorKind::Xrun, true), None);
+    }
 
     #[test]
     fn the_padding_of_a_24_bit_sample_is_ignored() {
