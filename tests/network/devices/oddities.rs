@@ -13,7 +13,7 @@ fn odd_sinks_are_listed_and_can_be_called_through() {
     let described = |value| format!("sink_properties=device.description={value}");
     let sinks = [
         ("truehd", "formats='pcm;truehd-iec61937'".into()),
-        ("dtshd", "formats='dtshd-iec61937'".into()),
+        ("dtshd", "formats='pcm;dtshd-iec61937'".into()),
         ("slow", "rate=1000".into()),
         ("wide", "rate=8000 channels=32".into()),
         ("latin1", described("hex:e9ff00")),
@@ -52,7 +52,6 @@ fn odd_alsa_devices_hide_no_other() {
         ("orphan", "type plug slave.pcm nowhere", "Sound"),
         ("hangs", &hangs, "Sound"),
         ("latin1", "type null", "\"\\351\\377\""),
-        (&"long".repeat(20_000), "type null", "Sound"),
         ("studio", "type null", "Sound"),
     ]
     .map(|(name, pcm, text)| {

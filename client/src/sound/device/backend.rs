@@ -98,7 +98,7 @@ fn fall_back<T, A>(
     ask: impl FnOnce() -> Result<T, String>,
 ) -> Result<T, String> {
     reply.if_silent(match error {
-        // ALSA's configuration usually asks the same server.
+        // ALSA's default usually leads to the same server.
         pulse::Error::NoAnswer => {
             format!("{error}, nor does ALSA; restart the server, or set PULSE_SERVER=/dev/null")
         }
