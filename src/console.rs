@@ -79,17 +79,21 @@ pub fn with_spinner<T>(task: &'static str, work: impl FnOnce() -> T) -> T {
     work()
 }
 
-fn say(label: &str, message: impl Display) {
-    // File names may hold line ends and escape sequences.
+/// Makes text safe to print on one line. File names may hold line ends and escape sequences.
+pub fn escaped(text: impl Display) -> String {
     let mut line = String::new();
-    for character in message.to_string().chars() {
+    for character in text.to_string().chars() {
         match character.is_control() {
             true => line.extend(character.escape_default()),
             false => line.push(character),
         }
     }
+    line
+}
+
+fn say(label: &str, message: impl Display) {
     // With standard error gone there is nowhere left to complain.
-    let _ = writeln!(io::stderr(), "{label}: {line}");
+    let _ = writeln!(io::stderr(), "{label}: {}", escaped(message));
 }
 
 fn is_closed_pipe(cause: &(dyn std::error::Error + 'static)) -> bool {

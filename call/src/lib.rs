@@ -26,10 +26,11 @@ pub use figures::{CallerFigures, Figures, FrameCounts};
 pub use mixer::MAX_VOLUME_PERCENT;
 pub use options::Options;
 
-/// The parts that Melwire's own tests and benchmarks drive alone.
+/// The parts that Melwire's own client, tests and benchmarks drive alone.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::block::power;
     pub use crate::jitter::{JitterBuffer, Step};
     pub use crate::talker::{HANGOVER_FRAMES, NOISE_UPDATE_FRAMES, PRE_ROLL_FRAMES};
+    pub use crate::vad::VoiceActivityDetector;
 }

@@ -37,7 +37,7 @@ impl Talker {
         Self {
             resampler: (band == Band::Narrow).then(Resampler::halving),
             samples: Vec::new(),
-            vad: VoiceActivityDetector::new(),
+            vad: VoiceActivityDetector::default(),
             encoder: Encoder::new(band, Bitrate::MAX),
             sequence: 0,
             unsent: Vec::new(),

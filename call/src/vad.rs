@@ -12,7 +12,8 @@ const ALWAYS_SENT: f32 = 1e-4;
 /// fricatives, which start words at a level below that of much low-pitched noise.
 const POLES: [f32; 2] = [0.9, 0.0];
 
-pub(crate) struct VoiceActivityDetector {
+/// Judges a stream of sound, 40 ms at a time.
+pub struct VoiceActivityDetector {
     bands: [BandLevel; POLES.len()],
 }
 
@@ -24,8 +25,8 @@ struct BandLevel {
     recent: [f32; FLOOR_FRAMES],
 }
 
-impl VoiceActivityDetector {
-    pub fn new() -> Self {
+impl Default for VoiceActivityDetector {
+    fn default() -> Self {
         let band = |pole| BandLevel {
             pole,
             last_in: 0.0,
@@ -36,7 +37,10 @@ impl VoiceActivityDetector {
             bands: POLES.map(band),
         }
     }
+}
 
+impl VoiceActivityDetector {
+    /// Whether the next frame may hold speech.
     pub fn hears_speech(&mut self, frame: &[f32]) -> bool {
         let levels = self.bands.each_mut().map(|band| band.measure(frame));
         let rises = |(power, floor): &(f32, f32)| *power > (floor * RISE).max(QUIETEST);

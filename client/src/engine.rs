@@ -32,6 +32,20 @@ pub(crate) struct Engine {
 
 impl Engine {
     pub fn run(mut self) -> Result<Stats, Error> {
+        let outcome = self.converse();
+        // The others need not wait for a slow disk or pipe to see the call end.
+        drop((self.commands, self.reports, self.events));
+        // What was heard until now is worth keeping, however the call has ended.
+        let finished = self.output.0.finish();
+        let mut stats = outcome?;
+        finished?;
+        // A very short call may have ended before its recording had a name.
+        let recording = stats.recording;
+        self.output.0.fill_in(&mut stats);
+        Ok(Stats { recording, ..stats })
+    }
+
+    fn converse(&mut self) -> Result<Stats, Error> {
         let started = SystemTime::now() - self.joined.elapsed();
         let started = started
             .duration_since(SystemTime::UNIX_EPOCH)
@@ -46,14 +60,12 @@ impl Engine {
             while turn <= now {
                 turn += BLOCK_DURATION;
             }
-            self.take_reports()
-                .or_else(|lasting| self.give_up(lasting))?;
+            self.take_reports()?;
             let is_due = self.ends.is_some_and(|end| now >= end);
             let over = !self.take_controls() || is_due || self.session.is_over();
             let until = self.ends.map_or(now, |end| end.min(now));
             self.move_sound(until)?;
-            self.give_commands(now)
-                .or_else(|lasting| self.give_up(lasting))?;
+            self.give_commands(now)?;
             // Whoever is told of a caller finds them in the figures.
             if now >= publish || over || !self.session.events().is_empty() {
                 publish = now + PUBLISH_EVERY;
@@ -61,6 +73,7 @@ impl Engine {
                 stats.started_unix_s = started.as_secs_f64();
                 stats.duration_s = (until - self.joined).as_secs_f64();
                 rates.fill_in(&mut stats, &self.traffic, now);
+                self.output.0.fill_in(&mut stats);
                 self.stats.send_replace(stats.clone());
                 for notice in self.session.events().drain(..) {
                     let _ = self.events.try_send(notice);
@@ -72,14 +85,7 @@ impl Engine {
         };
         let last = self.session.flush(clock::now());
         self.send(Command::Send(last));
-        self.output.0.finish()?;
         Ok(stats)
-    }
-
-    /// What was heard until now is whole, and worth keeping.
-    fn give_up(&mut self, error: Error) -> Result<(), Error> {
-        self.output.0.finish()?;
-        Err(error)
     }
 
     fn take_reports(&mut self) -> Result<(), Error> {

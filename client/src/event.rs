@@ -26,6 +26,8 @@ pub enum Event {
     Resumed,
     /// The server has ended the call for this cause, as when the host hangs up.
     Ended(String),
+    /// [`Recording::first_free`](crate::Recording::first_free) has chosen the file with this path.
+    Recording(String),
 }
 
 impl fmt::Display for Event {
@@ -41,6 +43,7 @@ impl fmt::Display for Event {
             Self::Stalled => f.write_str("the link is down; waiting for it"),
             Self::Resumed => f.write_str("the link is back"),
             Self::Ended(cause) => write!(f, "the call is over: {cause}"),
+            Self::Recording(path) => write!(f, "recording to {path}"),
         }
     }
 }

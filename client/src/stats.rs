@@ -64,12 +64,18 @@ pub struct Stats {
     pub datagrams_lost: u64,
     /// The lost ones, as a share of both.
     pub loss_received_percent: f64,
+    /// The same share, over the last 5 s.
+    pub recent_loss_received_percent: f64,
     /// The share of our own datagrams that the server has lately missed.
     pub loss_sent_percent: f64,
     /// How many later datagrams repeat each frame that is sent.
     pub copies: u32,
     /// Concealed frames, as a share of those played and concealed.
     pub concealed_percent: f64,
+    /// Whether both sides are being recorded. It turns false if the recording fails.
+    pub recording: bool,
+    /// The path that [`Recording::first_free`](crate::Recording::first_free) has chosen for both sides.
+    pub recording_file: Option<String>,
     /// The others in the room.
     pub callers: Vec<CallerStats>,
 }

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use anyhow::{anyhow, bail};
 use clap::builder::BoolishValueParser;
-use melwire_client::{Call, Input, Output, Settings};
+use melwire_client::{Call, Input, Output, Settings, Stats};
 use melwire_codec::Bitrate;
 use melwire_proto::{Invite, PacketLength};
 use tracing::Level;
@@ -18,6 +18,7 @@ use super::log::start_log;
 use super::process::{interruption, parse_seconds};
 use super::sound_options::{SoundOptions, file_output};
 use super::{progress, view};
+use crate::console;
 use crate::options::{self, BandOption, SoundIn};
 
 #[derive(clap::Args)]
@@ -130,7 +131,7 @@ impl CallOptions {
             Some(path) => file_output(path, read)?,
             None => Output::device(self.output_device.as_deref()).map_err(hint("--output"))?,
         };
-        let output = self.extras.recorded(output, read)?;
+        let output = self.extras.recorded(output, read, self.written())?;
         let stats = self
             .stats
             .as_deref()
@@ -193,12 +194,42 @@ impl Ready {
             attended = attend => attended,
             () = stop => Ok(()),
         };
-        let stats = call.hang_up().await?;
-        progress::log_summary(&stats);
-        if let Some(mut file) = self.stats {
-            file.write(format!("{}\n", serde_json::to_string_pretty(&stats)?).as_bytes())?;
-            file.commit()?;
-        }
+        finish(call, self.stats).await?;
         Ok(attended?)
     }
+}
+
+/// Hangs up, and writes the figures even if the call or one of its recordings has failed.
+async fn finish(call: Call, stats_file: Option<melwire_audio::Output>) -> anyhow::Result<()> {
+    let latest = call.stats();
+    let outcome = tokio::select! {
+        outcome = call.hang_up() => outcome.map_err(anyhow::Error::from),
+        () = impatience() => Err(anyhow!("interrupted before all the sound was written")),
+    };
+    let stats = outcome.as_ref().unwrap_or(&latest);
+    if outcome.is_ok() {
+        progress::log_summary(stats);
+    }
+    progress::log_recording(stats);
+    let written = stats_file.map_or(Ok(()), |file| write_stats(file, stats));
+    if let (Err(_), Err(second)) = (&outcome, &written) {
+        console::warn(second);
+    }
+    outcome.and(written)
+}
+
+/// Waits for an interruption while a slow reader takes the last of the sound. One that comes at once
+/// is ignored: `timeout` and a closing terminal send two signals for one hang-up.
+async fn impatience() {
+    const IGNORED_FOR: Duration = Duration::from_secs(1);
+    tokio::time::sleep(IGNORED_FOR).await;
+    match interruption() {
+        Ok(interrupted) => interrupted.await,
+        Err(_) => std::future::pending().await,
+    }
+}
+
+fn write_stats(mut file: melwire_audio::Output, stats: &Stats) -> anyhow::Result<()> {
+    file.write(format!("{}\n", serde_json::to_string_pretty(stats)?).as_bytes())?;
+    Ok(file.commit()?)
 }

@@ -7,9 +7,10 @@ use std::time::Duration;
 
 use melwire_client::{Call, Stats, Transport};
 use melwire_codec::Frame;
-use tokio::time::{Instant, MissedTickBehavior, interval_at};
+use tokio::time::{Instant, Interval, MissedTickBehavior, interval_at};
 
 use super::controls::Controls;
+use crate::console;
 
 const FIGURES_EVERY: Duration = Duration::from_secs(10);
 const LONGEST_SILENCE: Duration = Duration::from_secs(60);
@@ -34,9 +35,8 @@ pub async fn log_waiting(server: String, is_patient: bool) -> Infallible {
 
 /// Logs events as they come and figures now and then, until the call ends or a command hangs up.
 pub async fn log(call: &mut Call, controls: &mut Controls, place: &str) {
-    note(format_args!("joined {place}"));
-    let mut ticker = interval_at(Instant::now() + FIGURES_EVERY, FIGURES_EVERY);
-    ticker.set_missed_tick_behavior(MissedTickBehavior::Skip);
+    log_joining(place);
+    let mut ticker = figures_ticker();
     loop {
         tokio::select! {
             notice = call.next_notice() => match notice {
@@ -48,13 +48,25 @@ pub async fn log(call: &mut Call, controls: &mut Controls, place: &str) {
                 Ok(_) => {}
                 Err(warning) => note(warning),
             },
-            _ = ticker.tick() => {
-                let stats = call.stats();
-                let figures = figures(&stats).map(|(label, value)| format!("{label} {value}"));
-                note(format_args!("{} {}", clock(&stats), figures.join("; ")));
-            }
+            _ = ticker.tick() => log_figures(&call.stats()),
         }
     }
+}
+
+pub fn log_joining(place: &str) {
+    note(format_args!("joined {place}"));
+}
+
+/// Ticks whenever the figures are due in the log.
+pub fn figures_ticker() -> Interval {
+    let mut ticker = interval_at(Instant::now() + FIGURES_EVERY, FIGURES_EVERY);
+    ticker.set_missed_tick_behavior(MissedTickBehavior::Skip);
+    ticker
+}
+
+pub fn log_figures(stats: &Stats) {
+    let figures = figures(stats).map(|(label, value)| format!("{label} {value}"));
+    note(format_args!("{} {}", clock(stats), figures.join("; ")));
 }
 
 pub fn log_summary(stats: &Stats) {
@@ -67,7 +79,14 @@ pub fn log_summary(stats: &Stats) {
     ));
 }
 
-/// The figures that both the log and the live view give.
+/// Names the recording once more, since the live view's events vanish with it.
+pub fn log_recording(stats: &Stats) {
+    if let Some(path) = &stats.recording_file {
+        note(format_args!("recorded to {}", console::escaped(path)));
+    }
+}
+
+/// The figures that both the log and the live view give. The last has the loss.
 pub fn figures(stats: &Stats) -> [(&'static str, String); 7] {
     let (sent, received) = (stats.wire_sent_bps, stats.wire_received_bps);
     let round_trip = stats.round_trip_ms.map(|ms| format!("{ms} ms"));
@@ -80,7 +99,7 @@ pub fn figures(stats: &Stats) -> [(&'static str, String); 7] {
             stats.concealed_percent
         ),
     };
-    let (lost_out, lost_in) = (stats.loss_sent_percent, stats.loss_received_percent);
+    let (lost_out, lost_in) = (stats.loss_sent_percent, stats.recent_loss_received_percent);
     let transport = match stats.transport {
         Transport::Udp => format!("UDP, loss {lost_out:.0} % out, {lost_in:.0} % in"),
         Transport::Grpc => "gRPC over TCP".into(),

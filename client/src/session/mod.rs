@@ -1,6 +1,7 @@
 //! A call through a Melwire server: the core's endpoint, joined to a link that speaks `melwire.v1`.
 //! It is handed sound, messages and the time, and is polled for output.
 
+mod loss;
 #[cfg(test)]
 mod scenarios;
 mod server_link;

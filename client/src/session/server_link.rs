@@ -9,6 +9,7 @@ use melwire_link::{Datagram, Kind, Link, Message, Pace, Pacing, Packet, Time};
 use melwire_proto::PacketLength;
 use melwire_proto::internal::carriers;
 
+use super::loss::{self, Counts, RecentLoss};
 use crate::terms::JoinTerms;
 use crate::{Error, Settings, Stats, Transport};
 
@@ -31,7 +32,8 @@ pub(super) struct ServerLink {
     frames_sent: u64,
     frames_unsent: u64,
     /// Datagrams received and lost on earlier connections.
-    earlier_datagrams: (u64, u64),
+    earlier_datagrams: Counts,
+    loss_received: RecentLoss,
     rejoins: u32,
 }
 
@@ -61,6 +63,7 @@ impl ServerLink {
             frames_sent: 0,
             frames_unsent: 0,
             earlier_datagrams: (0, 0),
+            loss_received: RecentLoss::default(),
             rejoins: 0,
         }
     }
@@ -98,6 +101,7 @@ impl ServerLink {
     /// # Errors
     /// If the call takes only datagrams, and none has ever got through.
     pub fn supervise(&mut self, now: Time) -> Result<Option<Action>, Error> {
+        self.loss_received.note(self.datagram_counts(), now);
         self.give_up_at.take_if(|_| self.link.uses_datagrams());
         if let (Some(server), true) = (self.server, self.give_up_at.is_some_and(|at| now >= at)) {
             let cause = "none gets through; a firewall may block UDP".into();
@@ -177,7 +181,7 @@ impl ServerLink {
         self.link.pace().expect("the link is paced")
     }
 
-    fn datagram_counts(&self) -> (u64, u64) {
+    fn datagram_counts(&self) -> Counts {
         let (figures, (received, lost)) = (self.link.datagram_figures(), self.earlier_datagrams);
         (received + figures.received, lost + figures.lost)
     }
@@ -201,7 +205,8 @@ impl ServerLink {
             frames_unsent: self.frames_unsent,
             datagrams_received: received,
             datagrams_lost: lost,
-            loss_received_percent: 100.0 * lost as f64 / (received + lost).max(1) as f64,
+            loss_received_percent: loss::percent((received, lost)),
+            recent_loss_received_percent: self.loss_received.percent(),
             loss_sent_percent: 100.0 * figures.sent_loss,
             copies: if transport == Transport::Udp {
                 figures.copies as u32

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use crate::{BLOCK_DURATION, BLOCK_SAMPLES, Block, Error, Event};
+use crate::{BLOCK_DURATION, BLOCK_SAMPLES, Block, Error, Event, Stats};
 
 /// A source of blocks. No method waits.
 pub(crate) trait Capture: Send {
@@ -21,6 +21,8 @@ pub(crate) trait Playback: Send {
     fn write(&mut self, block: &Block) -> Result<(), Error>;
     /// Is shown each of the microphone's blocks as it is sent: cleaned, and silent if muted.
     fn note_sent(&mut self, _: &Block) {}
+    /// Says in the figures whether both sides are being recorded, and where.
+    fn fill_in(&self, _: &mut Stats) {}
     fn finish(&mut self) -> Result<(), Error>;
 }
 

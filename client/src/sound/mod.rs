@@ -3,9 +3,10 @@
 mod blocks;
 #[cfg_attr(not(feature = "devices"), path = "headless.rs")]
 mod device;
-mod file;
 mod listing;
 mod live;
+mod player;
+mod recorder;
 mod recording;
 
 use std::num::NonZeroU16;
@@ -16,10 +17,11 @@ use melwire_audio::{Reader, Resampler, Writer};
 use melwire_proto::internal::printable;
 
 use self::blocks::{Capture, Playback};
-use self::file::Sink;
 pub use self::listing::{Device, Direction};
 use self::live::LiveCapture;
 pub use self::live::{SampleReceiver, SampleSender};
+use self::player::Player;
+use self::recorder::{Recorder, Sink};
 pub use self::recording::Recording;
 use self::recording::{BothSides, Spooler};
 use crate::{BLOCK_DURATION, BLOCK_SAMPLES, Error, SAMPLE_RATE_HZ};
@@ -69,16 +71,19 @@ impl Input {
     /// Plays a file, which `reader` gives at `rate_hz`, in real time from the moment of joining,
     /// and then silence.
     ///
+    /// A gap in a pipe is silence too. A pipe that is written in real time is live: if it has a
+    /// backlog, its pauses are shortened until it has caught up.
+    ///
     /// # Errors
     /// If the rate is outside 4 to 384 kHz.
     pub fn file(reader: Reader, rate_hz: u32) -> Result<Self, Error> {
         let resampler = Resampler::new(rate_hz, SAMPLE_RATE_HZ)?;
-        Ok(Self(Box::new(file::Player::of_file(reader, resampler))))
+        Ok(Self(Box::new(Player::of_file(reader, resampler))))
     }
 
     /// As [`Input::file`], from samples at [`SAMPLE_RATE_HZ`].
     pub fn samples(samples: &[f32]) -> Self {
-        Self(Box::new(file::Player::of_samples(samples)))
+        Self(Box::new(Player::of_samples(samples)))
     }
 
     /// Sends what a program feeds it while the call goes on.
@@ -103,11 +108,15 @@ impl Output {
     }
 
     /// Records WAV in real time from the moment of joining, silence included. A file appears
-    /// only when the call ends; [`Output::recording`] writes one that outlives a crash.
+    /// only when the call ends; [`Output::recording`] writes one that outlives a crash. A stream's
+    /// reader may fall five minutes behind without holding up the call.
     ///
     /// # Errors
-    /// If the header cannot be written.
+    /// If a file's header cannot be written.
     pub fn file(output: melwire_audio::Output) -> Result<Self, Error> {
+        if output.is_stream() {
+            return Ok(Self::recording(output.into()));
+        }
         let writer = Writer::wav(output, SAMPLE_RATE_HZ, None)?;
         Ok(Self::of_sink(Sink::File(writer)))
     }
@@ -138,7 +147,7 @@ impl Output {
     }
 
     fn of_sink(sink: Sink) -> Self {
-        Self(Box::new(file::Recorder::new(sink)))
+        Self(Box::new(Recorder::new(sink)))
     }
 
     /// Plays samples at [`SAMPLE_RATE_HZ`] in real time, outside any call.

@@ -11,6 +11,7 @@ use melwire_client::Event;
 use tokio::sync::mpsc::{self, Receiver, Sender};
 
 use self::command::Command;
+use super::process::job;
 
 /// Longer than any command.
 const MAX_LINE_BYTES: u64 = 1024;
@@ -44,7 +45,7 @@ impl Remote {
 
 fn open(path: &Path) -> anyhow::Result<Box<dyn Read + Send>> {
     if path == Path::new("-") {
-        return Ok(Box::new(io::stdin()));
+        return Ok(Box::new(job::reader(io::stdin())));
     }
     let kind = match path.metadata() {
         Err(error) if error.kind() == io::ErrorKind::NotFound => {
@@ -59,7 +60,7 @@ fn open(path: &Path) -> anyhow::Result<Box<dyn Read + Send>> {
     #[cfg(not(unix))]
     let is_pipe = !kind.is_file();
     let file = File::options().read(true).write(is_pipe).open(path)?;
-    Ok(Box::new(file))
+    Ok(Box::new(job::reader(file)))
 }
 
 fn forward_lines(mut source: impl BufRead, sender: &Sender<Heard>) {

@@ -17,6 +17,8 @@ pub(super) enum Action {
     ForSelected(fn(u32) -> Adjustment),
     /// Moves the selection by so many callers.
     Select(isize),
+    /// Ctrl-Z, which raw mode delivers as a key.
+    Suspend,
     HangUp,
 }
 
@@ -36,11 +38,20 @@ impl Keys {
             (Event::Key(key), Some(talk_key)) if key.code == KeyCode::Char(' ') => {
                 Some(Action::Adjust(talk_key.note(key.kind, now)))
             }
+            // With push-to-talk, only the talk key opens the microphone.
+            (Event::Key(key), Some(_)) if matches!(key.code, KeyCode::Char('m' | 'M')) => key
+                .is_press()
+                .then_some(Action::Adjust(Adjustment::SetMute(true))),
             // The release will go to another window.
-            (Event::FocusLost, Some(talk_key)) => talk_key.let_go().map(Action::Adjust),
+            (Event::FocusLost, _) => self.let_go(),
             (Event::Key(key), _) if !key.is_release() => meaning(key),
             _ => None,
         }
+    }
+
+    /// Takes the talk key to be up, if it was held.
+    pub fn let_go(&mut self) -> Option<Action> {
+        self.talk_key.as_mut()?.let_go().map(Action::Adjust)
     }
 
     /// What follows from no key having come until `now`.
@@ -66,6 +77,7 @@ pub(super) fn help(push_to_talk: bool) -> impl Iterator<Item = &'static str> {
 fn meaning(key: &KeyEvent) -> Option<Action> {
     Some(match key.code {
         KeyCode::Char('c') if key.modifiers.contains(KeyModifiers::CONTROL) => Action::HangUp,
+        KeyCode::Char('z') if key.modifiers.contains(KeyModifiers::CONTROL) => Action::Suspend,
         KeyCode::Char('q' | 'Q') => Action::HangUp,
         KeyCode::Char('m' | 'M' | ' ') if key.is_press() => {
             Action::Adjust(Control::ToggleMute.into())
@@ -144,6 +156,18 @@ mod tests {
             }
         }
         changes
+    }
+
+    #[test]
+    fn with_push_to_talk_the_mute_key_only_mutes() {
+        for letter in ['m', 'M'] {
+            let press = Event::Key(KeyCode::Char(letter).into());
+            let action = Keys::new(true).interpret(&press, Instant::now());
+            assert!(matches!(
+                action,
+                Some(Action::Adjust(Adjustment::SetMute(true)))
+            ));
+        }
     }
 
     #[test]

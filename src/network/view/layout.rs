@@ -27,7 +27,12 @@ pub(super) fn draw(frame: &mut Frame, view: &View) {
     let width = usize::from(screen.width);
     let invite = lines::invite(view, width);
     let microphone = lines::microphone(view, block.inner(screen).width.into());
-    let figures = lines::figures(&view.stats);
+    let link_columns = if is_roomy {
+        LINK_COLUMNS - 2
+    } else {
+        screen.width
+    };
+    let figures = lines::figures(&view.stats, link_columns.into());
     let help = lines::help(view, width);
     let count = view.stats.callers.len();
 
@@ -41,12 +46,13 @@ pub(super) fn draw(frame: &mut Frame, view: &View) {
     let title_rows = take(1);
     let microphone_rows = take(microphone.len() + border_rows);
     let mut room_rows = take(1 + border_rows);
+    let loss_rows = if is_roomy { 0 } else { take(1 + border_rows) };
     let invite_rows = take(invite.len());
     let help_rows = take(help.len());
     room_rows += take(count.clamp(1, MOST_CALLERS_SHOWN) - 1);
-    let beside = if is_roomy { room_rows.into() } else { 0 };
+    let rows_given = usize::from(if is_roomy { room_rows } else { loss_rows });
     let event_rows = take(1 + border_rows);
-    let link_rows = take((figures.len() + border_rows).saturating_sub(beside));
+    let link_rows = loss_rows + take((figures.len() + border_rows).saturating_sub(rows_given));
     let rows = [
         title_rows,
         invite_rows,
@@ -95,7 +101,8 @@ mod tests {
         (stats.muted, stats.clipping, stats.half_duplex) = (true, true, true);
         (stats.codec_bps, stats.packet_ms, stats.frames_unsent) = (1200, 480, 30);
         (stats.transport, stats.frames_repaired) = (Transport::Udp, 100);
-        (stats.loss_sent_percent, stats.loss_received_percent) = (20.0, 15.0);
+        (stats.loss_sent_percent, stats.recent_loss_received_percent) = (20.0, 15.0);
+        stats.recording = true;
         stats.callers.extend((1..=callers).map(|id| {
             let mut caller = CallerStats::default();
             (caller.id, caller.name) = (id, format!("{id} {}", "é".repeat(60)));
@@ -119,7 +126,7 @@ mod tests {
         for width in [40, 80] {
             let screen = screen(&troubled(1), width, 28);
             for text in [
-                "REJOINING",
+                "REJOINING RECORDING",
                 "MUTED NOT SENT CLIPPING half-duplex",
                 "… muted poor link 140% rejoined",
                 "1200 bit/s in 480 ms packets",
@@ -142,6 +149,17 @@ mod tests {
         let screen = screen(&view, 40, 16);
         let shown = [">○ 30 ", " ● 20 ", "of 30"].map(|text| screen.contains(text));
         assert_eq!(shown, [true; 3], "{screen}");
+    }
+
+    #[test]
+    fn the_loss_is_the_last_figure_to_go() {
+        let view = troubled(3);
+        for width in [27, 40, 80] {
+            for height in 9..30 {
+                let screen = screen(&view, width, height);
+                assert!(screen.contains("loss 20 % out, 15 % in"), "{screen}");
+            }
+        }
     }
 
     #[test]

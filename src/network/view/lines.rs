@@ -22,13 +22,18 @@ pub(super) fn title(view: &View, width: usize) -> Line<'static> {
         false => "REJOINING".red().bold(),
     };
     let clock = format!("  {}  ", progress::clock(&view.stats)).bold();
-    let room = width.saturating_sub(clock.width() + state.width());
+    let recording = if view.stats.recording {
+        " RECORDING"
+    } else {
+        ""
+    };
+    let room = width.saturating_sub(clock.width() + state.width() + recording.len());
     let whole = format!(" Melwire  {}", view.place);
     let place = match Span::raw(&whole).width() <= room {
         true => whole,
         false => shortened(&view.place, room),
     };
-    vec![place.bold(), clock, state].into()
+    vec![place.bold(), clock, state, recording.red().bold()].into()
 }
 
 /// With no border or indent, so that it can be copied.
@@ -121,10 +126,18 @@ fn caller_line(caller: &CallerStats, cursor: &'static str, width: usize) -> Line
     line
 }
 
-pub(super) fn figures(stats: &Stats) -> Vec<Line<'static>> {
-    let line =
-        |(label, value): (&str, String)| vec![format!("{label:11}").dim(), value.into()].into();
-    progress::figures(stats).into_iter().map(line).collect()
+/// The loss comes first, so that a short window keeps it. In a narrow one it goes without its label.
+pub(super) fn figures(stats: &Stats, width: usize) -> Vec<Line<'static>> {
+    let mut figures = progress::figures(stats);
+    figures.rotate_right(1);
+    let line = |(index, (label, value)): (usize, (&str, String))| {
+        let labelled = Line::from(vec![format!("{label:11}").dim(), value.clone().into()]);
+        match index == 0 && labelled.width() > width {
+            true => value.into(),
+            false => labelled,
+        }
+    };
+    figures.into_iter().enumerate().map(line).collect()
 }
 
 pub(super) fn help(view: &View, width: usize) -> Vec<Line<'static>> {

@@ -301,3 +301,20 @@ fn three_talkers_of_both_bands_share_a_slow_lossy_downlink() {
     );
     assert!((world.ends[GUEST].down.bytes - bytes) * 8 / 15 < 16_000);
 }
+
+#[test]
+fn the_recent_loss_rises_and_falls_within_seconds() {
+    let clean = link(64_000.0, 20, 0.0);
+    let mut world = World::with_datagrams([Settings::default(), Settings::default()], clean);
+    world.hold_notes(60);
+    world.run(30);
+    for (loss, expected) in [(0.2, 10.0..30.0), (0.0, 0.0..0.1)] {
+        world.ends[GUEST].shape.loss = loss;
+        world.run(7);
+        let stats = world.ends[GUEST].session.stats();
+        let recent = stats.recent_loss_received_percent;
+        assert!(expected.contains(&recent), "{stats:?}");
+        let overall = stats.loss_received_percent;
+        assert!((1.0..8.0).contains(&overall), "{stats:?}");
+    }
+}

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::{Recording, Spooler};
 use crate::sound::blocks::Playback;
-use crate::{BLOCK_SAMPLES, Block, Error, Event};
+use crate::{BLOCK_SAMPLES, Block, Error, Event, Stats};
 
 const SILENCE: Block = [0.0; BLOCK_SAMPLES];
 /// A side may lead by this, which is over two of a device's longest periods. Beyond it the other
@@ -52,6 +52,7 @@ impl Playback for BothSides {
     }
 
     fn next_due(&mut self, now: Instant, events: &mut Vec<Event>) -> Option<Instant> {
+        events.extend(self.spooler.take_event());
         events.extend(self.warning.take());
         self.output.next_due(now, events)
     }
@@ -59,15 +60,18 @@ impl Playback for BothSides {
     fn write(&mut self, block: &Block) -> Result<(), Error> {
         self.interleaver.heard.push(block);
         self.spool(MAX_LEAD_BLOCKS);
-        // The call ends with its output, and the recording must be whole by then.
-        let written = self.output.write(block);
-        written.inspect_err(|_| drop(self.finish()))
+        self.output.write(block)
     }
 
     fn note_sent(&mut self, block: &Block) {
         self.interleaver.sent.push(block);
         self.spool(MAX_LEAD_BLOCKS);
         self.output.note_sent(block);
+    }
+
+    fn fill_in(&self, stats: &mut Stats) {
+        stats.recording = self.spooler.is_recording();
+        stats.recording_file = self.spooler.chosen_path().cloned();
     }
 
     fn finish(&mut self) -> Result<(), Error> {

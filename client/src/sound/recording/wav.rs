@@ -7,7 +7,8 @@ use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-use super::Recording;
+use super::claim::claim;
+use super::{Destination, Recording};
 use crate::{Error, SAMPLE_RATE_HZ};
 
 const SAMPLE_BYTES: u16 = 2;
@@ -25,24 +26,43 @@ enum Target {
     Output(melwire_audio::Output),
 }
 
+impl Target {
+    fn in_place(file: io::Result<File>, path: PathBuf) -> Result<Self, Error> {
+        let opened = file.and_then(|file| Ok((Syncer::start(&file, &path)?, file)));
+        let (syncer, file) = opened.map_err(|error| failure(&path, &error))?;
+        Ok(Self::InPlace(file, path, syncer))
+    }
+}
+
 impl WavWriter {
-    pub fn start(Recording { mut output, path }: Recording, channels: u16) -> Result<Self, Error> {
-        output.write(&header(channels, path.as_ref().map(|_| 0)))?;
-        let target = match path {
-            Some(path) => {
+    /// Writes the header. Also gives the path that was chosen, if there was a choice.
+    pub fn start(recording: Recording, channels: u16) -> Result<(Self, Option<PathBuf>), Error> {
+        let empty = header(channels, Some(0));
+        let (target, chosen) = match recording.0 {
+            Destination::Output(mut output) => {
+                output.write(&header(channels, None))?;
+                (Target::Output(output), None)
+            }
+            Destination::Replacing(mut output, path) => {
+                output.write(&empty)?;
                 output.commit()?;
                 let file = File::options().write(true).open(&path);
-                let opened = file.and_then(|file| Ok((Syncer::start(&file, &path)?, file)));
-                let (syncer, file) = opened.map_err(|error| failure(&path, &error))?;
-                Target::InPlace(file, path, syncer)
+                (Target::in_place(file, path)?, None)
             }
-            None => Target::Output(output),
+            Destination::FirstFree(mut paths) => {
+                let claimed =
+                    paths.find_map(|path| Some((claim(&path, &empty).transpose()?, path)));
+                let none_free = || Error::Recording("every name for its file is taken".into());
+                let (file, path) = claimed.ok_or_else(none_free)?;
+                (Target::in_place(file, path.clone())?, Some(path))
+            }
         };
-        Ok(Self {
+        let writer = Self {
             channels,
             data_bytes: 0,
             target,
-        })
+        };
+        Ok((writer, chosen))
     }
 
     /// Appends whole frames.

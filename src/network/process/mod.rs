@@ -1,9 +1,15 @@
 //! The process around a network command: its runtime, its signals and its file descriptors.
 
+#[cfg_attr(not(unix), path = "no_job.rs")]
+pub mod job;
+mod restorer;
+
 use std::io;
 use std::time::Duration;
 
 use tokio::runtime::Builder;
+
+pub use self::restorer::terminal_restorer;
 
 /// Threads that wait on a name server or a device must not hold up the exit.
 const EXIT_PATIENCE: Duration = Duration::from_millis(200);
@@ -13,6 +19,7 @@ const SOCKETS_AT_ONCE: usize = 8;
 
 /// Runs a command with one thread for the network, beside the one that draws and logs.
 pub fn block_on(command: impl Future<Output = anyhow::Result<()>>) -> anyhow::Result<()> {
+    job::watch_for_stops()?;
     run(Builder::new_multi_thread().worker_threads(1), command)
 }
 
@@ -30,6 +37,7 @@ fn run(
     builder: &mut Builder,
     command: impl Future<Output = anyhow::Result<()>>,
 ) -> anyhow::Result<()> {
+    job::go_on_in_background()?;
     builder.max_io_events_per_tick(SOCKETS_AT_ONCE);
     let runtime = builder.enable_all().build()?;
     let outcome = runtime.block_on(command);
