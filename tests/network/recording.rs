@@ -11,6 +11,10 @@ use crate::support::process::{Process, assert_fails, melwire, output_of};
 use crate::support::server::Server;
 use crate::support::speech::{self, RATE_HZ, SAME, SECOND};
 
+/// Runs a command whose files hold 64 blocks at most.
+#[cfg(unix)]
+const SMALL_DISK: [&str; 4] = ["sh", "-c", "ulimit -f 64; exec \"$@\"", "sh"];
+
 /// One channel of a WAV file's bytes, or nothing if there are none yet.
 fn channel(wav: &[u8], index: usize, channels: usize) -> Vec<f32> {
     let samples = speech::from_pcm(wav.get(WAV_HEADER_BYTES..).unwrap_or_default());
@@ -149,9 +153,10 @@ fn a_full_disk_keeps_what_was_recorded_and_does_not_end_the_call() {
 
     let (server, folder) = (Server::start(&[]), Folder::new());
     let path = folder.file("call.wav");
-    // Files of 64 blocks at most, and an error in place of the signal.
-    let limited = ["sh", "-c", "trap '' XFSZ; ulimit -f 64; exec \"$@\"", "sh"];
-    let mut call = melwire_under(&limited, &["call", &server.url("echo"), "--record", &path]);
+    let mut call = melwire_under(
+        &SMALL_DISK,
+        &["call", &server.url("echo"), "--record", &path],
+    );
     let mut caller = Caller::start(&mut call, &looped("hts1a"));
     let warning = caller.process.wait_for("the call goes on");
     assert!(warning.contains("call.wav: File too large"), "{warning}");
@@ -165,4 +170,86 @@ fn a_full_disk_keeps_what_was_recorded_and_does_not_end_the_call() {
     assert_eq!(caller.process.wait().code(), Some(1));
     let kept = melwire_audio::read_mono(&path, RATE_HZ).unwrap().len();
     assert!(kept > 0 && claimed(&path) == [2, kept], "{kept}");
+}
+
+/// A short call that records to `path`.
+fn recording_to(server: &Server, path: &str) -> Command {
+    let mut call = melwire(&["call", &server.url("camp"), "--record", path]);
+    call.args(["--input", &speech::path("hts1a"), "--duration", "0.5"]);
+    call
+}
+
+#[test]
+fn calls_that_record_under_one_name_each_get_a_file_and_replace_none() {
+    let (server, folder) = (Server::start(&[]), Folder::new());
+    let path = folder.file("call.wav");
+    fs::write(&path, "old").unwrap();
+    let mut permissions = fs::metadata(&path).unwrap().permissions();
+    permissions.set_readonly(true);
+    fs::set_permissions(&path, permissions).unwrap();
+    fs::create_dir(folder.file("call-3.wav")).unwrap();
+
+    let start = |_| Process::spawn(recording_to(&server, &path).args(["--output", "-"]));
+    let mut told = [(); 3].map(start).map(|mut call| {
+        assert!(call.wait().success(), "{}", call.log());
+        call.wait_for("recording to ")
+    });
+    told.sort();
+    for (line, name) in told.iter().zip(["call-2.wav", "call-4.wav", "call-5.wav"]) {
+        assert_eq!(*line, format!("recording to {}", folder.file(name)));
+        assert_eq!(claimed(&folder.file(name)), [2, SECOND / 2]);
+    }
+    assert_eq!(read(&path), b"old");
+}
+
+#[test]
+fn an_empty_file_is_used_and_the_name_of_the_output_is_not() {
+    let (server, folder) = (Server::start(&[]), Folder::new());
+    let [path, heard] = ["call.wav", "call-2.wav"].map(|name| folder.file(name));
+    fs::write(&path, "").unwrap();
+    for chosen in [&path, &folder.file("call-3.wav")] {
+        let mut call = recording_to(&server, &path);
+        let stats = output_of(call.args(["--output", &heard, "--stats", "-"]));
+        let stats: serde_json::Value = serde_json::from_str(&stats).unwrap();
+        assert_eq!(stats["recording_file"], **chosen);
+        assert_eq!([claimed(chosen)[0], claimed(&heard)[0]], [2, 1]);
+        fs::remove_file(&heard).unwrap();
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_file_that_fails_is_named_and_costs_none_of_the_others() {
+    let server = Server::start(&[]);
+    let flags = ["--output", "--record", "--stats"];
+    for failing in flags {
+        let folder = Folder::new();
+        let mut call = melwire(&["call", &server.url("echo"), "--duration", "0.5"]);
+        call.args(["--input", &speech::path("hts1a")]);
+        for flag in flags {
+            let full = (flag == failing).then(|| "/dev/full".into());
+            call.args([flag, &full.unwrap_or(folder.file(flag))]);
+        }
+        let mut call = Process::spawn(&mut call);
+        assert_eq!(call.wait().code(), Some(1));
+        call.wait_for("error: /dev/full: No space left on device");
+        for flag in flags.into_iter().filter(|flag| *flag != failing) {
+            let start: &[u8] = if flag == "--stats" { b"{" } else { b"RIFF" };
+            assert!(read(&folder.file(flag)).starts_with(start), "{flag}");
+        }
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn the_figures_are_written_when_the_output_fills_its_disk() {
+    let (server, folder) = (Server::start(&[]), Folder::new());
+    let args = ["call", &server.url("echo"), "--stats", "-"];
+    let mut call = crate::support::process::melwire_under(&SMALL_DISK, &args);
+    call.args(["--input", &speech::path("hts1a")]);
+    let mut call = Process::spawn(call.args(["--output", &folder.file("heard.wav")]));
+    assert_eq!(call.wait().code(), Some(1));
+    call.wait_for("heard.wav: File too large");
+    let stats: serde_json::Value = serde_json::from_slice(&call.stdout.bytes()).unwrap();
+    assert!(stats["duration_s"].as_f64().unwrap() > 0.9, "{stats}");
 }

@@ -21,16 +21,50 @@ impl Terminal {
     /// Shows a command that speaks and records to `heard.wav`, and then its exit status.
     fn running(columns: u16, arguments: &str) -> Self {
         let terminal = Self(Folder::new());
-        let [says, heard] = ["says.wav", "heard.wav"].map(|name| terminal.0.file(name));
-        melwire_audio::write_wav(&says, &looped("hts1a"), speech::RATE_HZ).unwrap();
-        let call = format!("'{MELWIRE}' {arguments} --input '{says}' --output '{heard}'");
+        let call = terminal.call(arguments);
         let script = format!("{call} --duration 200; echo exit $?; sleep 100");
-        let columns = columns.to_string();
-        let mut session = terminal.tmux(&["new-session", "-d", "-x", &columns, "-y", "24"]);
-        session.args(["sh", "-c", &script]);
-        assert!(session.status().expect("tmux is needed").success());
+        terminal.open(columns, &["sh", "-c", &script]);
         terminal.wait_for("nobody else yet");
         terminal
+    }
+
+    /// An interactive shell. Dash leaves the terminal's modes as a stopped job has left them.
+    fn shell(name: &str) -> Self {
+        let terminal = Self(Folder::new());
+        let home = format!("HOME={}", terminal.0.file(""));
+        terminal.open(80, &["env", &home, name, "-i"]);
+        terminal.answers();
+        terminal
+    }
+
+    /// A command line that speaks, and records to `heard.wav`.
+    fn call(&self, arguments: &str) -> String {
+        let [says, heard] = ["says.wav", "heard.wav"].map(|name| self.0.file(name));
+        melwire_audio::write_wav(&says, &looped("hts1a"), speech::RATE_HZ).unwrap();
+        format!("'{MELWIRE}' {arguments} --input '{says}' --output '{heard}'")
+    }
+
+    fn open(&self, columns: u16, command: &[&str]) {
+        let columns = columns.to_string();
+        let mut session = self.tmux(&["new-session", "-d", "-x", &columns, "-y", "24"]);
+        assert!(
+            session
+                .args(command)
+                .status()
+                .expect("tmux is needed")
+                .success()
+        );
+    }
+
+    fn enter(&self, line: &str) {
+        output_of(&mut self.tmux(&["send-keys", "-l", &format!("{line}\r")]));
+    }
+
+    /// Checks that the shell reads a line, which it cannot in raw mode, and shows its answer.
+    fn answers(&self) {
+        let number = fastrand::u32(..);
+        self.enter(&format!("echo $(({number}))."));
+        self.wait_for(&format!("{number}."));
     }
 
     fn tmux(&self, args: &[&str]) -> Command {
@@ -111,6 +145,11 @@ fn push_to_talk_toggles_until_the_terminal_reports_a_release_and_is_then_held() 
     server.wait_for_metric("frames_received_total", |frames| frames > 25);
     terminal.obeys(&[
         ("Space", "MUTED"),
+        ("m + +", "1600 bit/s in"),
+        ("- -", "1200 bit/s in"),
+        ("Tab", "MUTED"),
+        ("Space", "OPEN"),
+        ("m", "MUTED"),
         (PRESS, "OPEN"),
         (RELEASE, "MUTED"),
         (&format!("{PRESS} {REPEAT} +"), "1400 bit/s in"),
@@ -183,4 +222,90 @@ fn closing_the_terminal_hangs_up_and_keeps_the_recording() {
     server.wait_for_metric("callers", |callers| callers == 0);
     let heard = melwire_audio::read_mono(terminal.0.file("heard.wav"), speech::RATE_HZ);
     assert!(heard.unwrap().len() >= speech::SECOND / 2);
+}
+
+#[test]
+fn the_view_shows_that_it_records_and_where() {
+    let (server, folder) = (Server::start(&[]), Folder::new());
+    let path = folder.file("call.wav");
+    std::fs::write(&path, "old").unwrap();
+    let terminal = Terminal::running(80, &format!("call {} --record {path}", server.url("camp")));
+    terminal.wait_for("connected RECORDING");
+    terminal.wait_for("call-2.wav");
+    terminal.obeys(&[("q", "exit 0"), ("Enter", "recorded to")]);
+}
+
+#[test]
+fn a_call_in_the_background_logs_and_ends_in_time_even_under_tostop() {
+    let (server, terminal) = (Server::start(&[]), Terminal::shell("dash"));
+    terminal.enter("stty tostop");
+    for (status, options) in [("first", ""), ("second", "--control -")] {
+        let call = terminal.call(&format!("call {} {options}", server.url("echo")));
+        terminal.enter(&format!(
+            "clear; {call} --duration 1 & wait $!; echo {status} $?"
+        ));
+        let screen = terminal.wait_for(&format!("{status} 0"));
+        for text in ["joined room", "echo is here", "hung up after 0:01"] {
+            assert!(screen.contains(text), "no {text:?} in:\n{screen}");
+        }
+        assert!(!screen.contains("warning"), "{screen}");
+    }
+}
+
+#[test]
+fn the_view_leaves_with_ctrl_z_and_comes_back_with_fg() {
+    for shell in ["dash", "bash"] {
+        let (server, terminal) = (Server::start(&[]), Terminal::shell(shell));
+        let url = server.url("camp");
+        let resumes = |shown| {
+            terminal.enter("fg");
+            terminal.wait_for("q hang up");
+            terminal.obeys(&[("m", shown)]);
+        };
+        let stops = || {
+            terminal.obeys(&[("C-z", "!q hang up")]);
+            terminal.wait_for("Stopped");
+            terminal.enter("clear");
+            terminal.answers();
+        };
+        let call = terminal.call(&format!("call {url} --duration 200"));
+        terminal.enter(&format!("{call} &"));
+        terminal.wait_for("joined room");
+        resumes("MUTED");
+        stops();
+        resumes("!MUTED");
+        stops();
+        terminal.enter("bg");
+        let _other = Caller::join(&url, "", &["--name", "Zoë"]);
+        terminal.wait_for("Zoë is here");
+        terminal.answers();
+        resumes("MUTED");
+        terminal.obeys(&[("q", "hung up after")]);
+        terminal.answers();
+    }
+}
+
+#[test]
+fn the_view_comes_back_after_a_stop_by_a_signal() {
+    for (shell, signal) in [("dash", "TSTP"), ("bash", "STOP")] {
+        let (server, terminal) = (Server::start(&[]), Terminal::shell(shell));
+        let call = terminal.call(&format!("call {} --duration 200", server.url("camp")));
+        let id = terminal.0.file("id");
+        terminal.enter(&format!("{call} & echo $! > {id}; fg"));
+        terminal.wait_for("q hang up");
+        output_of(Command::new("sh").args(["-c", &format!("kill -{signal} $(cat {id})")]));
+        terminal.wait_for("Stopped");
+        terminal.enter("clear");
+        terminal.answers();
+        terminal.enter("fg");
+        terminal.wait_for("q hang up");
+        terminal.obeys(&[("m", "MUTED"), ("q", "hung up after")]);
+    }
+}
+
+#[test]
+fn ctrl_z_does_not_stop_a_call_that_no_shell_could_continue() {
+    let server = Server::start(&[]);
+    let terminal = Terminal::running(80, &format!("call {}", server.url("camp")));
+    terminal.obeys(&[("C-z m", "MUTED"), ("q", "exit 0")]);
 }
