@@ -35,6 +35,8 @@ pub(super) fn draw(frame: &mut Frame, view: &View) {
     let figures = lines::figures(&view.stats, link_columns.into());
     let help = lines::help(view, width);
     let count = view.stats.callers.len();
+    // The selected caller, and one who speaks.
+    let first_callers = count.clamp(1, 2);
 
     // On a short screen, each part gets what those that matter more have left.
     let mut rows_left = screen.height;
@@ -45,11 +47,11 @@ pub(super) fn draw(frame: &mut Frame, view: &View) {
     };
     let title_rows = take(1);
     let microphone_rows = take(microphone.len() + border_rows);
-    let mut room_rows = take(1 + border_rows);
+    let mut room_rows = take(first_callers + border_rows);
     let loss_rows = if is_roomy { 0 } else { take(1 + border_rows) };
     let invite_rows = take(invite.len());
     let help_rows = take(help.len());
-    room_rows += take(count.clamp(1, MOST_CALLERS_SHOWN) - 1);
+    room_rows += take(count.clamp(1, MOST_CALLERS_SHOWN) - first_callers);
     let rows_given = usize::from(if is_roomy { room_rows } else { loss_rows });
     let event_rows = take(1 + border_rows);
     let link_rows = loss_rows + take((figures.len() + border_rows).saturating_sub(rows_given));
@@ -155,7 +157,7 @@ mod tests {
     fn the_loss_is_the_last_figure_to_go() {
         let view = troubled(3);
         for width in [27, 40, 80] {
-            for height in 9..30 {
+            for height in 10..30 {
                 let screen = screen(&view, width, height);
                 assert!(screen.contains("loss 20 % out, 15 % in"), "{screen}");
             }
