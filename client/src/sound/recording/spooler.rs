@@ -73,7 +73,7 @@ impl Spooler {
         if self.progress.queued_samples.load(Relaxed) > MAX_QUEUED_FRAMES * u64::from(self.channels)
         {
             self.writer = None;
-            return Err(stalled());
+            return Err(self.stalled());
         }
         match writer.send(std::mem::take(&mut self.piece), &self.progress) {
             true => Ok(()),
@@ -97,7 +97,7 @@ impl Spooler {
             match writer.outcome.recv_timeout(PIPE_TIMEOUT) {
                 Ok(outcome) => return outcome,
                 Err(RecvTimeoutError::Timeout) if !self.is_stream || queued() < before => {}
-                Err(_) => return Err(stalled()),
+                Err(_) => return Err(self.stalled()),
             }
         }
     }
@@ -119,10 +119,15 @@ impl Spooler {
         self.has_told_path = true;
         Some(event)
     }
-}
 
-fn stalled() -> Error {
-    Error::Recording("its disk or pipe takes no more".into())
+    fn stalled(&self) -> Error {
+        let taker = if self.is_stream {
+            "the pipe's reader"
+        } else {
+            "the disk"
+        };
+        Error::Recording(format!("{taker} takes no more sound"))
+    }
 }
 
 impl WriterThread {
