@@ -61,7 +61,7 @@ pub enum Error {
         /// What stands in the way.
         cause: String,
     },
-    /// The proxy will not have this login, or wants one.
+    /// The proxy will not have this login, or wants one; or only a proxy can reach the server.
     #[error("{0}")]
     Proxy(String),
     /// The call ended as it was being joined. One that is under way gets [`Event::Ended`](crate::Event::Ended).

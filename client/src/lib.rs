@@ -45,7 +45,7 @@ pub use stats::{CallerStats, Stats};
 /// time.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::net::{DatagramSocket, Dialler, Joined, Stream, Traffic};
+    pub use crate::net::{DatagramSocket, Dialler, Joined, Stream, Traffic, advice};
     pub use crate::terms::JoinTerms;
 }
 

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
+use melwire_proto::internal::host;
 use percent_encoding::percent_decode_str;
 
 const DEFAULT_PORT: u16 = 1080;
@@ -68,25 +69,15 @@ fn read_address(text: &str) -> Option<(String, u16)> {
         Some((host, port)) => (host, port.parse().ok().filter(|port| *port != 0)?),
         None => (text, DEFAULT_PORT),
     };
-    let is_plain = |c: char| c.is_ascii_alphanumeric() || ".-_".contains(c);
-    let host = match host.strip_prefix('[') {
-        Some(rest) => rest
-            .strip_suffix(']')?
-            .parse::<std::net::Ipv6Addr>()
-            .ok()?
-            .to_string(),
-        None => (!host.is_empty() && host.chars().all(is_plain)).then(|| host.to_owned())?,
-    };
-    Some((host, port))
+    let is_bracketed = host.starts_with('[');
+    let host = host::parse(host).ok()?;
+    (host.contains(':') == is_bracketed).then_some((host, port))
 }
 
 /// Its host and port, and never its login.
 impl fmt::Display for Proxy {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.host.contains(':') {
-            true => write!(f, "[{}]:{}", self.host, self.port),
-            false => write!(f, "{}:{}", self.host, self.port),
-        }
+        f.write_str(&host::with_port(&self.host, self.port))
     }
 }
 
@@ -110,6 +101,7 @@ mod tests {
             ),
             ("socks://[::1]:9/", Ok("[::1]:9")),
             ("[::1]", Ok("[::1]:1080")),
+            ("[fe80::1%25eth0]:9", Ok("[fe80::1%eth0]:9")),
             ("http://proxy:3128", Err(ProxyError::Scheme)),
             ("socks4://proxy", Err(ProxyError::Scheme)),
             ("u@proxy", Err(ProxyError::Login)),

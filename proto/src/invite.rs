@@ -5,7 +5,7 @@ use std::str::FromStr;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
 use crate::text::check_room;
-use crate::{Fingerprint, Malformed, Token};
+use crate::{Fingerprint, Malformed, Token, host};
 
 /// The port that a server listens on unless told otherwise.
 pub const DEFAULT_PORT: u16 = 7878;
@@ -27,7 +27,8 @@ const SENTENCE_ENDS: &str = ".,;:!?…。";
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Invite {
-    /// A name or an address, without the brackets of IPv6.
+    /// A name or an address, without the brackets of IPv6. A link-local address may have a zone, as in
+    /// `fe80::1%eth0`.
     pub host: String,
     /// The TCP port.
     pub port: u16,
@@ -80,6 +81,11 @@ pub enum InviteError {
     /// A fingerprint follows a scheme that would ignore it.
     #[error("a fingerprint goes only with melwire://")]
     StrayFingerprint,
+    /// The zone of an IPv6 address is malformed, or the address is not link-local.
+    #[error(
+        "a zone is an interface's name or number after a link-local address, as in [fe80::1%eth0]"
+    )]
+    Zone,
 }
 
 impl Invite {
@@ -88,15 +94,10 @@ impl Invite {
     /// # Errors
     /// If the host or the room's name cannot stand in a URL.
     pub fn new(host: &str, port: u16, room: &str) -> Result<Self, InviteError> {
-        let bare = host.strip_prefix('[').and_then(|h| h.strip_suffix(']'));
-        let host = bare.unwrap_or(host);
-        let is_name = host.bytes().any(|b| b.is_ascii_alphanumeric()) && check_room(host).is_ok();
-        if !is_name && host.parse::<std::net::Ipv6Addr>().is_err() {
-            return Err(InviteError::Host);
-        }
+        let host = host::parse(host)?;
         check_room(room)?;
         Ok(Self {
-            host: host.to_owned(),
+            host,
             port,
             room: room.to_owned(),
             trust: Trust::Plain,
@@ -106,10 +107,7 @@ impl Invite {
 
     /// `HOST:PORT`, which is safe to log.
     pub fn server(&self) -> String {
-        match self.host.contains(':') {
-            true => format!("[{}]:{}", self.host, self.port),
-            false => format!("{}:{}", self.host, self.port),
-        }
+        host::with_port(&self.host, self.port)
     }
 
     /// The whole invite, token included. Keep it out of logs.
@@ -122,7 +120,8 @@ impl Invite {
         };
         let user = |token: &Token| format!("{}@", utf8_percent_encode(token.expose(), ESCAPED));
         let user = self.token.as_ref().map(user).unwrap_or_default();
-        format!("{scheme}://{user}{}/{}{fragment}", self.server(), self.room)
+        let server = self.server().replace('%', "%25");
+        format!("{scheme}://{user}{server}/{}{fragment}", self.room)
     }
 }
 
@@ -199,12 +198,34 @@ mod tests {
     }
 
     #[test]
+    fn a_zone_is_read_as_a_url_has_it_and_as_people_type_it() {
+        for (typed, zone) in [
+            ("25eth0", "eth0"),
+            ("eth0", "eth0"),
+            ("br-lan.10", "br-lan.10"),
+            ("3", "3"),
+            ("253", "3"),
+            ("25", "25"),
+            ("25251", "251"),
+        ] {
+            let invite: Invite = format!("http://a%40@[fe80::1%{typed}]/a").parse().unwrap();
+            assert_eq!(invite.host, format!("fe80::1%{zone}"));
+            let printed = format!("http://a%40@[fe80::1%25{zone}]:7878/a");
+            assert_eq!(invite.expose(), printed);
+        }
+    }
+
+    #[test]
     fn each_fault_has_its_own_error() {
         for (text, error) in [
             ("127.0.0.1:7878/a", InviteError::Scheme),
             ("ftp://localhost/a", InviteError::Scheme),
             ("http://localhost:7878/", InviteError::NoRoom),
             ("http://:7878/a", InviteError::Host),
+            ("http://camp%eth0/a", InviteError::Host),
+            ("http://[fe80::1%]/a", InviteError::Zone),
+            ("http://[fe80::1%a\x1b]/a", InviteError::Zone),
+            ("http://[2001:db8::1%eth0]/a", InviteError::Zone),
             ("http://localhost:99999/a", InviteError::Port),
             ("http://localhost/a/b", Malformed::Room.into()),
             ("http://@localhost/a", InviteError::Token),
@@ -228,6 +249,7 @@ mod tests {
         fn whatever_the_fuzzer_gets_parsed_prints_as_itself(
             text in prop_oneof![
                 r"https?://([a%41é@/]{0,4}@)?[a1:.\[\]]{0,5}(:[0-9]{0,5})?/[a./#é]{0,3}",
+                r"http://\[?fe80::1%(25){0,2}[a25%.]{0,3}\]?(:9)?/a",
                 r"(?s).?melwire://(.{0,4}@)?(a|\[::1\]|.{0,3})(:.)?/a.?#([0-9a-fA-F]{2}:?){31,32}.?",
             ]
         ) {

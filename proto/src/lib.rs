@@ -7,9 +7,12 @@ mod carriers;
 mod clock;
 mod convert;
 mod credentials;
+mod host;
 mod invite;
 mod metadata;
 mod packet;
+mod resolve;
+mod scope;
 mod text;
 mod wire;
 
@@ -25,6 +28,7 @@ pub mod internal {
     };
     pub use crate::credentials::{random_bytes, tls_provider};
     pub use crate::packet::{codec_model, split_frames};
+    pub use crate::scope::Scope;
     pub use crate::text::{check_name, check_room};
     pub use melwire_link::room::printable;
 
@@ -36,10 +40,18 @@ pub mod internal {
         pub use crate::clock::{instant_of, now, time_of};
     }
 
+    pub mod host {
+        pub use crate::host::{parse, split_zone, with_port};
+    }
+
     pub mod metadata {
         pub use crate::metadata::{
             Answer, DatagramUse, MIN_WIRE_BPS, Offer, has_ended, mark_ended,
         };
+    }
+
+    pub mod resolve {
+        pub use crate::resolve::{addresses, on_every_link};
     }
 
     pub mod wire {

@@ -8,15 +8,21 @@ use tokio::net::TcpStream;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::timeout;
 use tokio_rustls::TlsAcceptor;
+use tokio_util::sync::CancellationToken;
 
-use crate::admission::{Peer, Surplus};
+use crate::admission::Peer;
+use crate::context::Surplus;
 use crate::http2::Services;
 use crate::metrics::Counted;
-use crate::quota::Quotas;
+use crate::newcomers::Newcomers;
 
-/// Connections over the limit that may be open at once, to be told so. More are just closed.
-const SURPLUS_CONNECTIONS: usize = 64;
+/// How long a connection over a limit has to ask, and be told so.
 const SURPLUS_PATIENCE: Duration = Duration::from_secs(3);
+/// When connections that have made no request hold over one in this many places, the oldest gets no grace.
+const NEWCOMER_SHARE: usize = 4;
+/// An evicted connection frees its place as soon as its task runs. This bounds the wait if the
+/// connection had ended already.
+const EVICTION_TIMEOUT: Duration = Duration::from_millis(200);
 /// A TLS handshake takes about 15 s at 1200 bit/s, and longer with loss.
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(45);
 /// A small buffer keeps stale speech in the queues that can drop it.
@@ -28,47 +34,82 @@ pub(crate) struct Connections {
     tls: Option<TlsAcceptor>,
     places: Arc<Semaphore>,
     surplus_places: Arc<Semaphore>,
-    quotas: Quotas,
+    newcomers: Newcomers,
 }
 
 impl Connections {
     pub fn new(services: Services, tls: Option<TlsAcceptor>) -> Self {
-        let places = services
-            .context
-            .limits
-            .connections
-            .min(Semaphore::MAX_PERMITS);
+        let limits = &services.context.limits;
+        let places = |count: usize| Arc::new(Semaphore::new(count.min(Semaphore::MAX_PERMITS)));
         Self {
+            places: places(limits.connections),
+            surplus_places: places(limits.surplus_connections),
+            newcomers: Newcomers::default(),
             services,
             tls,
-            places: Arc::new(Semaphore::new(places)),
-            surplus_places: Arc::new(Semaphore::new(SURPLUS_CONNECTIONS)),
-            quotas: Quotas::default(),
         }
     }
 
-    pub async fn serve(self: Arc<Self>, socket: TcpStream, address: SocketAddr) {
+    /// Finds the socket a place and gives the work of serving it, or else closes it. If each socket
+    /// passes here before the next is accepted, no burst can use more descriptors than there are places.
+    pub async fn seat(
+        self: Arc<Self>,
+        socket: TcpStream,
+        address: SocketAddr,
+    ) -> Option<impl Future<Output = ()>> {
         let context = &self.services.context;
-        let limit = context.limits.connections_per_address;
-        let share = limit.map(|limit| self.quotas.take(address.ip(), limit));
-        let place = match share {
-            Some(None) => Err(Surplus::PerAddress),
-            _ => take(&self.places).ok_or(Surplus::Connections),
+        let is_proxy = context.proxies.contains(address.ip());
+        let share = match is_proxy {
+            true => Ok(None),
+            false => context.share(address.ip()),
         };
-        let (_place, surplus, patience) = match place {
+        let place = match share {
+            Ok(_) => self.free_place().await.ok_or(Surplus::Connections),
+            Err(surplus) => Err(surplus),
+        };
+        let (place, surplus, patience) = match place {
             Ok(place) => (place, None, context.limits.idle),
             Err(surplus) => match take(&self.surplus_places) {
                 Some(place) => (place, Some(surplus), SURPLUS_PATIENCE),
-                None => return drop(surplus.refuse(context)),
+                None => {
+                    context.surplus(surplus);
+                    return None;
+                }
             },
         };
-        let _counted = Counted::new(&context.metrics.connections);
-        let is_own = |own: SocketAddr| own.ip().to_canonical() == address.ip();
-        let is_local = address.ip().is_loopback() || socket.local_addr().is_ok_and(is_own);
-        let peer = Peer::new(address, is_local, surplus, share.flatten());
-        if let Err(error) = self.open(socket, peer, patience).await {
-            tracing::debug!(peer = %address, %error, "connection failed");
+        let evicted = CancellationToken::new();
+        let newcomer = || self.newcomers.add(evicted.clone(), Instant::now());
+        let newcomer = surplus.is_none().then(newcomer);
+        let is_here = |own: &SocketAddr| {
+            address.ip().is_loopback() || own.ip().to_canonical() == address.ip()
+        };
+        let local_end = socket
+            .local_addr()
+            .ok()
+            .filter(|own| is_here(own) && !is_proxy);
+        let peer = Peer::new(address, local_end, surplus, share.ok().flatten(), newcomer);
+        Some(async move {
+            let _place = place;
+            let _counted = Counted::new(&self.services.context.metrics.connections);
+            let served = evicted.run_until_cancelled(self.open(socket, peer, patience));
+            if let Some(Err(error)) = served.await {
+                tracing::debug!(peer = %address, %error, "connection failed");
+            }
+        })
+    }
+
+    async fn free_place(&self) -> Option<OwnedSemaphorePermit> {
+        if let Some(place) = take(&self.places) {
+            return Some(place);
         }
+        let context = &self.services.context;
+        let many = context.limits.connections / NEWCOMER_SHARE;
+        if !self.newcomers.evict(many.max(1), Instant::now()) {
+            return None;
+        }
+        context.surplus(Surplus::Connections);
+        let freed = timeout(EVICTION_TIMEOUT, self.places.clone().acquire_owned());
+        freed.await.ok()?.ok()
     }
 
     async fn open(

@@ -1,6 +1,7 @@
 //! What every service shares: the limits, the metrics and the way to refuse.
 
 use std::error::Error;
+use std::net::IpAddr;
 use std::time::Duration;
 
 use melwire_link::TokenBucket;
@@ -10,15 +11,26 @@ use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
 use tonic::{Code, Status};
 
+use crate::forwarded::Proxies;
 use crate::limits::Limits;
 use crate::metrics::Metrics;
+use crate::quota::{Quotas, Share};
 
 /// Refusals beyond this rate are counted but not logged, so that a stranger cannot fill the disk.
 const LOGGED_REFUSALS_PER_SECOND: u32 = 5;
 
+/// The limit that a connection is over.
+#[derive(Clone, Copy)]
+pub(crate) enum Surplus {
+    Connections,
+    PerAddress,
+}
+
 pub(crate) struct Context {
     pub limits: Limits,
     pub metrics: Metrics,
+    pub proxies: Proxies,
+    quotas: Quotas,
     pub stopping: CancellationToken,
     /// Whether calls end when the server stops, instead of waiting for its return.
     ends_calls: bool,
@@ -26,10 +38,12 @@ pub(crate) struct Context {
 }
 
 impl Context {
-    pub fn new(limits: Limits, ends_calls: bool) -> Self {
+    pub fn new(limits: Limits, proxies: Proxies, ends_calls: bool) -> Self {
         Self {
             limits,
             metrics: Metrics::new(),
+            proxies,
+            quotas: Quotas::default(),
             stopping: CancellationToken::new(),
             ends_calls,
             log_limit: Mutex::new(TokenBucket::new(LOGGED_REFUSALS_PER_SECOND, clock::now())),
@@ -53,6 +67,25 @@ impl Context {
     pub fn exhausted(&self, reason: &'static str, limit: usize, things: &str) -> Status {
         let message = format!("the server's limit of {limit} {things} is reached");
         self.refuse(reason, Status::resource_exhausted(message))
+    }
+
+    /// Counts a connection or a stream against its address, if addresses are limited.
+    pub fn share(&self, address: IpAddr) -> Result<Option<Share>, Surplus> {
+        let take = |limit| self.quotas.take(address, limit).ok_or(Surplus::PerAddress);
+        self.limits.connections_per_address.map(take).transpose()
+    }
+
+    /// Refuses what is over a limit on connections.
+    pub fn surplus(&self, surplus: Surplus) -> Status {
+        match surplus {
+            Surplus::Connections => {
+                self.exhausted("connections", self.limits.connections, "connections")
+            }
+            Surplus::PerAddress => {
+                let limit = self.limits.connections_per_address.unwrap_or_default();
+                self.exhausted("address", limit, "connections from one address")
+            }
+        }
     }
 
     pub fn malformed(&self, cause: impl ToString) -> Status {

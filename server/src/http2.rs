@@ -103,6 +103,9 @@ impl Services {
                 return Ok(());
             };
             peer.last_heard.note(Instant::now());
+            // tonic hands a service the request's extensions, but not its URI.
+            let uri = request.uri().clone();
+            request.extensions_mut().insert(uri);
             request.extensions_mut().insert(peer.clone());
             if let Some(refusal) = refuse_unless_grpc(&request) {
                 // It fails only if the client has given up.

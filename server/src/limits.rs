@@ -6,10 +6,14 @@ use std::time::Duration;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Limits {
-    /// Open connections. Each takes a file descriptor.
+    /// Open connections. Each takes a file descriptor. When all are taken, the oldest that has made no
+    /// request gives way to a new one.
     pub connections: usize,
+    /// Connections over a limit that may be open at once, to be told so. Each takes a file descriptor
+    /// too. More are just closed.
+    pub surplus_connections: usize,
     /// Connections from one address, or one /64 of IPv6, that have not shown the token. None by
-    /// default, which suits loopback and a place behind a proxy.
+    /// default, which suits loopback. Behind a trusted proxy, it limits each caller's streams instead.
     pub connections_per_address: Option<usize>,
     /// Rooms with someone in them. Each caller of `echo` counts as one.
     pub rooms: usize,
@@ -27,8 +31,9 @@ pub struct Limits {
     pub idle: Duration,
     /// `Encode` and `Decode` streams at once.
     pub codec_streams: usize,
-    /// Bits a second to each caller on another machine who sends timing, who is asked to send no
-    /// more either. Speech is thinned to fit, and nobody is refused. None by default.
+    /// Bits a second to each caller who sends timing, who is asked to send no more either. Speech is
+    /// thinned to fit, and nobody is refused. Callers on this machine are exempt, unless they come
+    /// through a proxy or a tunnel. None by default.
     pub wire_bps: Option<u32>,
 }
 
@@ -36,6 +41,7 @@ impl Limits {
     /// The limits that hold unless others are set.
     pub const DEFAULT: Self = Self {
         connections: 4096,
+        surplus_connections: 64,
         connections_per_address: None,
         rooms: 2048,
         callers_per_room: 32,

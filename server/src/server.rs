@@ -1,7 +1,8 @@
 //! Puts the services together behind one port.
 
 use std::io;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
+use std::ops::RangeInclusive;
 use std::pin::pin;
 use std::sync::Arc;
 
@@ -15,6 +16,7 @@ use crate::admission::Gate;
 use crate::codec::CodecService;
 use crate::connection::Connections;
 use crate::context::Context;
+use crate::forwarded::Proxies;
 use crate::health::HealthService;
 use crate::http2::{FAREWELL, Services};
 use crate::listener::{accept, listen};
@@ -28,7 +30,7 @@ const FREE_PORT_TRIES: u32 = 8;
 /// How a server listens, and whom it admits.
 #[non_exhaustive]
 pub struct Config {
-    /// Where gRPC is served, and datagrams on the same port number. `[::]` takes IPv4 too. Port 0 takes any free one.
+    /// Where gRPC is served. `[::]` takes IPv4 too. Port 0 takes any free one.
     pub address: SocketAddr,
     /// Without it, connections are not encrypted.
     pub identity: Option<Identity>,
@@ -40,9 +42,16 @@ pub struct Config {
     pub limits: Limits,
     /// Whether callers may move their speech to datagrams. On by default.
     pub datagrams: bool,
+    /// Where datagrams are taken, if not at `address`. Port 0 is gRPC's port number.
+    pub udp_address: Option<SocketAddr>,
     /// Where callers are told to send datagrams. By default they send to where they reach gRPC,
-    /// which is wrong behind a proxy.
+    /// which is wrong behind a proxy. Port 0 is the port that datagrams are taken on.
     pub advertised_udp: Option<SocketAddr>,
+    /// The same for callers who come over IPv6, if `advertised_udp` is of IPv4.
+    pub advertised_udp_v6: Option<SocketAddr>,
+    /// The addresses of proxies whose `X-Forwarded-For` is believed. No caller who comes through one
+    /// counts as being on this machine. None by default.
+    pub trusted_proxies: Vec<RangeInclusive<IpAddr>>,
     /// Tells callers, when the server stops, that their call is over. By default they wait for it to
     /// return.
     pub ends_calls: bool,
@@ -58,10 +67,25 @@ impl Config {
             metrics_address: None,
             limits: Limits::default(),
             datagrams: true,
+            udp_address: None,
             advertised_udp: None,
+            advertised_udp_v6: None,
+            trusted_proxies: Vec::new(),
             ends_calls: false,
         }
     }
+
+    fn udp_socket(&self) -> SocketAddr {
+        let address = self.udp_address.unwrap_or(self.address);
+        or_port(address, self.address.port())
+    }
+}
+
+fn or_port(mut address: SocketAddr, port: u16) -> SocketAddr {
+    if address.port() == 0 {
+        address.set_port(port);
+    }
+    address
 }
 
 /// A server that holds its ports.
@@ -74,7 +98,8 @@ pub struct Server {
 }
 
 impl Server {
-    /// Takes the ports. If only UDP's is in use, the server warns, and calls stay on gRPC.
+    /// Takes the ports. If only UDP's is in use and [`Config::udp_address`] is not set, the server
+    /// warns, and calls stay on gRPC.
     ///
     /// # Errors
     /// If one is in use, or its address is not this machine's.
@@ -83,11 +108,18 @@ impl Server {
         let (listener, udp) = loop {
             config.address = asked;
             let listener = listen(&mut config.address)?;
-            let udp = config.datagrams.then(|| UdpPort::bind(config.address));
+            let udp = config.datagrams.then(|| UdpPort::bind(config.udp_socket()));
             tries += 1;
             if asked.port() != 0 || tries == FREE_PORT_TRIES || !matches!(udp, Some(Err(_))) {
                 break (listener, udp);
             }
+        };
+        let udp = match udp {
+            Some(Err(cause)) if config.udp_address.is_some() => {
+                let address = config.udp_socket();
+                return Err(Error::Listen { address, cause });
+            }
+            udp => udp,
         };
         Ok(Self {
             listener,
@@ -102,6 +134,11 @@ impl Server {
         self.config.address
     }
 
+    /// Where datagrams are taken, if they are.
+    pub fn udp_address(&self) -> Option<SocketAddr> {
+        matches!(self.udp, Some(Ok(_))).then(|| self.config.udp_socket())
+    }
+
     /// The address of the metrics, with the port that was given.
     pub fn metrics_address(&self) -> Option<SocketAddr> {
         self.config.metrics_address
@@ -109,7 +146,13 @@ impl Server {
 
     /// Serves until `stop`, and returns within a second of it, open calls or not.
     pub async fn run_until(self, stop: impl Future<Output = ()>) {
-        let context = Arc::new(Context::new(self.config.limits, self.config.ends_calls));
+        let udp_port = self.config.udp_socket().port();
+        let advertised = [self.config.advertised_udp, self.config.advertised_udp_v6];
+        let advertised = advertised.into_iter().flatten();
+        let advertised = advertised.map(|address| or_port(address, udp_port));
+        let proxies = Proxies::new(self.config.trusted_proxies);
+        let context = Context::new(self.config.limits, proxies, self.config.ends_calls);
+        let context = Arc::new(context);
         let gate = Gate {
             context: context.clone(),
             token: self.config.token,
@@ -117,7 +160,7 @@ impl Server {
         let tls = self.config.identity.map(|identity| identity.acceptor);
         let warn = |error: &io::Error| tracing::warn!(%error, "cannot take the UDP port; calls stay on gRPC");
         let udp = self.udp.and_then(|udp| udp.inspect_err(warn).ok());
-        let rooms = Rooms::new(gate.clone(), udp, self.config.advertised_udp);
+        let rooms = Rooms::new(gate.clone(), udp, advertised.collect());
         let mut background = JoinSet::new();
         background.spawn(rooms.relay_datagrams());
         let services = Services {
@@ -134,7 +177,9 @@ impl Server {
         loop {
             tokio::select! {
                 (socket, peer) = accept(&self.listener) => {
-                    tasks.spawn(connections.clone().serve(socket, peer));
+                    if let Some(serving) = connections.clone().seat(socket, peer).await {
+                        tasks.spawn(serving);
+                    }
                 }
                 Some(_) = tasks.join_next() => {}
                 () = &mut stop => break,

@@ -5,17 +5,20 @@ mod call;
 mod call_options;
 mod controls;
 mod demo;
+mod descriptors;
 mod devices;
 mod host;
 mod link_options;
 mod load;
 mod log;
+mod notices;
 mod process;
 mod progress;
 mod remote;
 mod serve;
 mod server_options;
 mod sound_options;
+mod udp_options;
 mod view;
 
 /// A command that makes or serves calls.

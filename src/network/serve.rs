@@ -10,6 +10,7 @@ use tracing::Level;
 use super::addresses::{Listening, parse_address};
 use super::link_options::parse_wire_rate;
 use super::log::start_log;
+use super::notices;
 use super::process::interruption;
 use super::server_options::{Bound, ServerOptions};
 use crate::console;
@@ -46,7 +47,12 @@ impl Serve {
         let stop = interruption()?;
         let cap = |config: &mut Config| config.limits.wire_bps = self.max_wire_rate;
         let bound = self.server.bind(Listening::on(self.listen), ECHO_ROOM, cap);
-        let Bound { server, invite, .. } = bound.await?;
+        let Bound {
+            server,
+            invite,
+            warnings,
+            ..
+        } = bound.await?;
         // Standard output may be a journal, so a token that was made here is told in a file.
         let is_news = invite.token.is_some() && !self.server.has_own_token();
         let save = || anyhow::Ok(self.server.state_folder()?.save_invite(&invite)?);
@@ -62,15 +68,24 @@ impl Serve {
             tls = fingerprint.is_some(),
             needs_token = invite.token.is_some(),
             fingerprint,
-            invite_file = invite_file.map(|path| path.display().to_string()),
+            udp = server.udp_address().map(|address| address.to_string()),
+            invite_file = invite_file.as_ref().map(|path| path.display().to_string()),
             metrics = server.metrics_address().map(|address| address.to_string()),
             "listening"
         );
+        for warning in warnings {
+            tracing::warn!("{warning}");
+        }
+        let advice = [notices::limited_reach(&invite), notices::echo_room(&invite)];
+        let advice = advice.into_iter().flatten();
         if io::stdout().is_terminal() {
-            let invite = invite.expose();
+            let advice = String::from_iter(advice.map(|line| format!("Note: {line}.\n")));
             console::print(format!(
-                "To test, or with another room in place of {ECHO_ROOM} to talk:\n  melwire call '{invite}'\n"
+                "To test:\n  melwire call '{}'\n{advice}",
+                invite.expose()
             ))?;
+        } else if invite_file.is_some() {
+            advice.for_each(|line| tracing::warn!("{line}"));
         }
         server.run_until(stop).await;
         tracing::info!("stopped");

@@ -1,6 +1,7 @@
 //! The options that `serve` and `host` share: security, limits and metrics.
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -9,8 +10,10 @@ use clap::builder::RangedU64ValueParser;
 use melwire_proto::{Invite, Trust};
 use melwire_server::{Config, Identity, Limits, Server, StateFolder, read_token};
 
-use super::addresses::{Listening, parse_address, parse_advertised};
+use super::addresses::{Listening, parse_address, parse_advertised, parse_network};
+use super::descriptors;
 use super::process::parse_seconds;
+use super::udp_options::UdpOptions;
 
 /// By default one address may have one in this many of the connections, and at least the minimum.
 const ADDRESS_SHARE: usize = 16;
@@ -22,12 +25,11 @@ pub struct ServerOptions {
     /// The name or address, and perhaps the port, that the invite gives [default: this machine's]
     #[arg(long, value_name = "HOST[:PORT]", value_parser = parse_advertised)]
     advertise: Option<(String, Option<u16>)>,
-    /// Where callers send datagrams, if not to where they reach gRPC, as behind a proxy
-    #[arg(long, value_name = "ADDRESS", value_parser = parse_reachable, conflicts_with = "no_udp")]
-    advertise_udp: Option<SocketAddr>,
-    /// Take no datagrams: all calls stay on gRPC
-    #[arg(long)]
-    no_udp: bool,
+    #[command(flatten)]
+    udp: UdpOptions,
+    /// Take callers' addresses from the X-Forwarded-For of these proxies: addresses or networks, with commas between
+    #[arg(long, value_name = "NETWORK", value_parser = parse_network, value_delimiter = ',')]
+    trusted_proxy: Vec<RangeInclusive<IpAddr>>,
     /// Use TLS and a token on loopback too, as on any other address
     #[arg(long)]
     secure: bool,
@@ -59,11 +61,11 @@ pub struct ServerOptions {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Limits")]
 struct LimitOptions {
-    /// Open connections
+    /// Open connections, or as many as there are file descriptors for
     #[arg(long, value_name = "N", value_parser = count(), default_value_t = Limits::DEFAULT.connections)]
     max_connections: usize,
-    /// Connections from one address that have not shown the token; 0 is no limit, as behind a proxy
-    /// [default: a sixteenth of all, and no limit when listening on loopback]
+    /// Connections from one address that have not shown the token; 0 is no limit
+    /// [default: a sixteenth of all, and no limit on loopback without --trusted-proxy]
     #[arg(long, value_name = "N")]
     max_connections_per_address: Option<usize>,
     /// Rooms in use
@@ -93,14 +95,6 @@ fn count() -> RangedU64ValueParser<usize> {
     RangedU64ValueParser::new().range(1..)
 }
 
-fn parse_reachable(text: &str) -> Result<SocketAddr, String> {
-    let address = parse_address(text)?;
-    let is_usable =
-        !address.ip().is_unspecified() && !address.ip().is_multicast() && address.port() != 0;
-    let advice = "give an address that callers can reach, such as 192.0.2.7:7878";
-    is_usable.then_some(address).ok_or_else(|| advice.into())
-}
-
 /// A server that holds its port, and the ways into one of its rooms.
 pub struct Bound {
     pub server: Server,
@@ -108,6 +102,8 @@ pub struct Bound {
     pub invite: Invite,
     /// For this one.
     pub local_invite: Invite,
+    /// What the operator must be told at the start.
+    pub warnings: Vec<String>,
 }
 
 impl ServerOptions {
@@ -118,9 +114,9 @@ impl ServerOptions {
         room: &str,
         adjust: impl FnOnce(&mut Config),
     ) -> anyhow::Result<Bound> {
-        let local_host = listening.here().to_string();
-        let mut local_invite = Invite::new(&local_host, 0, room)?;
-        let own = || (listening.elsewhere().to_string(), None);
+        let mut local_invite = Invite::new("localhost", 0, room)?;
+        local_invite.host = listening.here();
+        let own = || (listening.elsewhere(), None);
         let (host, port) = self.advertise.clone().unwrap_or_else(own);
 
         let secure = self.secure || listening.is_exposed();
@@ -136,8 +132,16 @@ impl ServerOptions {
             None => None,
         };
         config.metrics_address = self.metrics;
-        config.limits = self.limits.to_limits(listening.is_exposed());
-        (config.datagrams, config.advertised_udp) = (!self.no_udp, self.advertise_udp);
+        config.trusted_proxies.clone_from(&self.trusted_proxy);
+        config.limits = self.limits.to_limits();
+        let warnings = [
+            self.udp.apply(&mut config)?,
+            descriptors::fit(&mut config.limits),
+        ];
+        let has_strangers = listening.is_exposed() || !self.trusted_proxy.is_empty();
+        config.limits.connections_per_address = self
+            .limits
+            .per_address(config.limits.connections, has_strangers);
         adjust(&mut config);
 
         local_invite.token.clone_from(&config.token);
@@ -152,6 +156,7 @@ impl ServerOptions {
             server,
             invite,
             local_invite,
+            warnings: warnings.into_iter().flatten().collect(),
         })
     }
 
@@ -175,14 +180,18 @@ impl ServerOptions {
 }
 
 impl LimitOptions {
-    fn to_limits(&self, is_exposed: bool) -> Limits {
+    /// The limit for one address, on a server that takes so many `connections` in all.
+    fn per_address(&self, connections: usize, has_strangers: bool) -> Option<usize> {
+        let usual = (connections / ADDRESS_SHARE).max(MIN_PER_ADDRESS);
+        let limit = self
+            .max_connections_per_address
+            .or(has_strangers.then_some(usual));
+        limit.filter(|limit| *limit > 0)
+    }
+
+    fn to_limits(&self) -> Limits {
         let mut limits = Limits::default();
         limits.connections = self.max_connections;
-        let usual = (self.max_connections / ADDRESS_SHARE).max(MIN_PER_ADDRESS);
-        let per_address = self
-            .max_connections_per_address
-            .or(is_exposed.then_some(usual));
-        limits.connections_per_address = per_address.filter(|limit| *limit > 0);
         limits.rooms = self.max_rooms;
         limits.callers_per_room = self.max_callers;
         limits.message_bytes = self.max_message_bytes;

@@ -9,8 +9,8 @@ use tonic::Code::{DeadlineExceeded, InvalidArgument, ResourceExhausted};
 
 use crate::codec_service::encoding;
 use crate::grpc::{RawCall, assert_status, connect, endpoint, join, packet};
-use crate::support::PATIENCE;
 use crate::support::server::Server;
+use crate::support::{Folder, PATIENCE};
 
 #[tokio::test]
 async fn rooms_callers_names_and_codec_streams_are_limited() {
@@ -66,6 +66,20 @@ async fn connections_and_message_sizes_are_limited() {
         ..EncodeRequest::default()
     });
     assert_status(Some(stream.failure().await), ResourceExhausted, "500 bytes");
+}
+
+#[tokio::test]
+async fn idle_sockets_lock_nobody_out_of_a_server_with_few_descriptors() {
+    let few = ["prlimit", "--nofile=256:256"];
+    let server = Server::start_at(&few, "127.0.0.1:0", Folder::new(), &["--max-idle", "600"]);
+    server.process.wait_for("only 256 file descriptors");
+    let mut early = RawCall::enter(&server, "camp").await.unwrap();
+    let _idle = [(); 300].map(|()| TcpStream::connect(&server.address).unwrap());
+    let late = RawCall::enter(&server, "camp").await.unwrap();
+    late.speak(packet(7, 1));
+    assert_eq!(early.next_packet().await.sequence, 7);
+    assert!(server.metric("connections") < 256);
+    assert!(!server.process.log().contains("cannot accept"));
 }
 
 #[tokio::test]

@@ -3,10 +3,13 @@
 //! These tests wait for events and assert no timings: those are in the client's virtual-time
 //! scenarios and in the benchmark `network`.
 
+mod addresses;
 mod calls;
+mod cluster;
 mod codec_service;
 mod datagrams;
 mod devices;
+mod forwarded;
 mod grpc;
 mod health;
 mod http2;

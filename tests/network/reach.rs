@@ -1,20 +1,30 @@
 //! Reaching the other end, and parting from it.
 
+use std::io::Write;
 use std::net::TcpStream;
 use std::process::Command;
 
 use crate::support::caller::{Caller, looped};
-use crate::support::process::{Process, assert_fails, melwire, melwire_under, output_of};
+use crate::support::process::{MELWIRE, Process, assert_fails, melwire};
 use crate::support::proxy::spare_address;
 use crate::support::relay::Relay;
 use crate::support::server::Server;
-use crate::support::{Folder, PATIENCE, eventually, socks};
+use crate::support::{Folder, socks};
 
-/// `melwire call` with files, for a call that is to fail.
-fn doomed(folder: &Folder, url: &str) -> Command {
+/// Gives a call that is to fail its files.
+pub fn with_files(folder: &Folder, mut call: Command) -> Command {
     melwire_audio::write_wav(folder.file("in.wav"), &[0.0; 800], 8000).unwrap();
-    let (input, output) = (folder.file("in.wav"), folder.file("out.wav"));
-    melwire(&["call", url, "--input", &input, "--output", &output])
+    call.args([
+        "--input",
+        &folder.file("in.wav"),
+        "--output",
+        &folder.file("out.wav"),
+    ]);
+    call
+}
+
+fn doomed(folder: &Folder, url: &str) -> Command {
+    with_files(folder, melwire(&["call", url]))
 }
 
 #[test]
@@ -55,6 +65,31 @@ fn a_call_through_a_socks_proxy_leaves_it_the_name_and_sends_no_datagram() {
     ] {
         assert!(!assert_fails(doomed(&folder, url).args(words), cause).contains("secret"));
     }
+}
+
+#[test]
+fn an_onion_name_is_left_to_the_proxy_which_is_not_blamed_for_a_server_that_is_down() {
+    let (server, folder) = (Server::start(&[]), Folder::new());
+    let url = format!("http://{}/camp", socks::ONION);
+    Caller::join(&url, "", &["--proxy", &socks::start(&server.address, None)]);
+    let proxy = socks::start(&spare_address(), None);
+    assert_fails(
+        doomed(&folder, &url).args(["--proxy", &proxy]),
+        "it seems to be down",
+    );
+}
+
+#[test]
+fn the_echo_room_is_explained_wherever_its_invite_is_given() {
+    const NOTICE: &str = "each caller hears only their own voice";
+    Server::start(&["--secure"]).process.wait_for(NOTICE);
+    let mut host = melwire(&["host", "--listen", "127.0.0.1:0", "--room", "echo"]);
+    Caller::start(&mut host, &[]).process.wait_for(NOTICE);
+    let serve = format!("exec timeout --foreground 60 '{MELWIRE}' serve --listen 127.0.0.1:0");
+    let mut terminal = Process::spawn(Command::new("script").args(["-qc", &serve, "/dev/null"]));
+    terminal.stdout.wait_for_nth(0, NOTICE);
+    terminal.stdin().write_all(b"\x03").unwrap();
+    terminal.wait();
 }
 
 #[test]
@@ -106,117 +141,4 @@ fn one_address_cannot_take_all_connections_unless_it_shows_the_token() {
     drop(strangers);
     server.wait_for_metric("connections", |connections| connections == 3);
     Caller::join(&server.invite("camp"), "", &[]);
-}
-
-/// A network namespace, which needs no root since it lies in a user namespace.
-struct Machine(Process);
-
-impl Machine {
-    fn start(wrapper: &[&str]) -> Self {
-        let hold = format!("echo ready >&2; exec sleep {}", 2 * PATIENCE.as_secs());
-        let holder = Process::spawn(
-            Command::new(wrapper[0])
-                .args(&wrapper[1..])
-                .args(["sh", "-c", &hold]),
-        );
-        holder.wait_for("ready");
-        Self(holder)
-    }
-
-    /// The words that run a command there.
-    fn entry(&self) -> String {
-        format!(
-            "nsenter --target {} --user --net --preserve-credentials",
-            self.0.id()
-        )
-    }
-
-    fn ip(&self, lines: &[&str]) {
-        for line in lines {
-            let script = format!("PATH=$PATH:/usr/sbin:/sbin {} ip {line}", self.entry());
-            output_of(Command::new("sh").args(["-c", &script]));
-        }
-    }
-
-    fn melwire(&self, args: &[&str]) -> Command {
-        melwire_under(&Vec::from_iter(self.entry().split(' ')), args)
-    }
-}
-
-/// Two machines, joined by a wire with these addresses.
-fn machines(addresses: [&[&str]; 2]) -> [Machine; 2] {
-    let first = Machine::start(&["unshare", "--map-root-user", "--net"]);
-    let second = Machine::start(&Vec::from_iter(
-        format!("{} unshare --net", first.entry()).split(' '),
-    ));
-    // An interface that leads nowhere comes before the wire.
-    first.ip(&[
-        "link add idle type veth peer name stub",
-        "link set idle up",
-        "link set stub up",
-    ]);
-    first.ip(&[&format!(
-        "link add wire type veth peer name wire netns {}",
-        second.0.id()
-    )]);
-    for (machine, addresses) in [&first, &second].into_iter().zip(addresses) {
-        machine.ip(&["link set lo up", "link set wire up"]);
-        for address in addresses {
-            let at_once = if address.contains(':') { " nodad" } else { "" };
-            machine.ip(&[&format!("address add {address} dev wire{at_once}")]);
-        }
-    }
-    [first, second]
-}
-
-/// Starts `melwire host` at its defaults, and gives its invite too.
-fn host_on(machine: &Machine, state: &Folder) -> (Caller, String) {
-    let mut command = machine.melwire(&["host", "--state-dir", &state.file("state")]);
-    let host = Caller::start(&mut command, &looped("hts1a"));
-    let invite = host.process.wait_for("melwire://");
-    (host, invite)
-}
-
-#[test]
-fn machines_that_have_only_ipv6_hold_a_call() {
-    let [first, second] = machines([&["2001:db8::1/64"], &["2001:db8::2/64"]]);
-    for machine in [&first, &second] {
-        machine.ip(&["address delete 127.0.0.1/8 dev lo"]);
-    }
-    let (_host, invite) = host_on(&first, &Folder::new());
-    assert!(invite.contains("@[2001:db8::1]:7878/"), "{invite}");
-    let mut guest = Caller::start(
-        &mut second.melwire(&["call", &invite, "--transport", "udp"]),
-        &[],
-    );
-    guest.wait_to_hear("hts1a");
-    assert_eq!(guest.hang_up()["transport"], "udp");
-}
-
-#[test]
-fn a_host_gives_its_default_routes_address_and_answers_on_each_address_of_both_families() {
-    let own: &[&str] = &["192.0.2.1/24", "192.0.2.7/24", "2001:db8::1/64"];
-    let [first, second] = machines([own, &["192.0.2.2/24", "2001:db8::2/64"]]);
-    first.ip(&[
-        "address add 198.51.100.1/24 dev idle",
-        "route add default via 192.0.2.2",
-    ]);
-    let (_host, invite) = host_on(&first, &Folder::new());
-    assert!(invite.contains("@192.0.2.1:7878/"), "{invite}");
-    for address in ["192.0.2.7", "[2001:db8::1]"] {
-        let invite = invite.replace("192.0.2.1", address);
-        let guest = Caller::start(
-            &mut second.melwire(&["call", &invite, "--transport", "udp"]),
-            &[],
-        );
-        let is_loud = |sample: &f32| sample.abs() > 0.05;
-        eventually(100, || {
-            guest
-                .heard_from(0)
-                .iter()
-                .any(is_loud)
-                .then_some(())
-                .ok_or(guest.process.log())
-        });
-    }
 }

@@ -2,6 +2,8 @@
 #![allow(dead_code, reason = "the tests and the benchmarks each use a part")]
 
 pub mod caller;
+pub mod gate;
+pub mod machine;
 pub mod nat;
 pub mod process;
 pub mod proxy;

@@ -1,44 +1,153 @@
-//! HAProxy under the shipped configuration, before two servers.
+//! HAProxy and nginx under the shipped configurations.
 
+use std::fs;
 use std::net::{TcpListener, TcpStream};
 use std::process::Command;
 
 use super::process::Process;
 use super::server::Server;
-use super::{eventually, project_file};
+use super::{Folder, eventually, project_file};
 
-pub struct Shards {
-    pub servers: [Server; 2],
-    address: String,
-    _proxy: Process,
+#[derive(Clone, Copy, Debug)]
+pub enum Kind {
+    HaProxy,
+    Nginx,
 }
 
-impl Shards {
-    pub fn start() -> Self {
-        let servers = [Server::start(&[]), Server::start(&[])];
-        let address = spare_address();
-        let mut command = Command::new("haproxy");
-        command.args(["-db", "-f", &project_file("deploy/haproxy.cfg")]);
-        command.env(
-            "PATH",
-            format!("{}:/usr/sbin", std::env::var("PATH").unwrap()),
-        );
-        command
-            .env("MELWIRE_BIND", &address)
-            .env("MELWIRE_BIND_OPTIONS", "proto h2");
-        command.env("MELWIRE_SERVER_1", &servers[0].address);
-        command.env("MELWIRE_SERVER_2", &servers[1].address);
-        let proxy = Process::spawn(&mut command);
-        eventually(50, || TcpStream::connect(&address).map_err(|_| proxy.log()));
-        Self {
-            servers,
-            address,
-            _proxy: proxy,
+/// A reverse proxy without TLS, on a free port of loopback.
+pub struct Proxy {
+    kind: Kind,
+    address: String,
+    handover: String,
+    folder: Folder,
+    /// The newest is last. HAProxy is reloaded by starting another.
+    processes: Vec<Process>,
+}
+
+impl Proxy {
+    pub fn start(kind: Kind, servers: &[&str]) -> Self {
+        let mut proxy = Self {
+            kind,
+            address: spare_address(),
+            handover: spare_address(),
+            folder: Folder::new(),
+            processes: Vec::new(),
+        };
+        proxy.configure(servers);
+        let process = Process::spawn(&mut proxy.command());
+        eventually(50, || {
+            TcpStream::connect(&proxy.address).map_err(|_| process.log())
+        });
+        proxy.processes.push(process);
+        proxy
+    }
+
+    /// Returns once the old configuration takes no more connections.
+    pub fn reload(&mut self, servers: &[&str]) {
+        self.configure(servers);
+        let old = self.processes.last().unwrap();
+        match self.kind {
+            Kind::HaProxy => {
+                let new = Process::spawn(self.command().args(["-sf", &old.id().to_string()]));
+                old.wait_for("Proxy melwire stopped");
+                self.processes.push(new);
+            }
+            Kind::Nginx => {
+                old.signal("HUP");
+                old.wait_for("gracefully shutting down");
+            }
         }
     }
 
     pub fn url(&self, room: &str) -> String {
         format!("http://{}/{room}", self.address)
+    }
+
+    /// Writes the shipped file with these servers in place of its own.
+    fn configure(&self, servers: &[&str]) {
+        let (name, first, second) = match self.kind {
+            Kind::HaProxy => (
+                "haproxy.cfg",
+                "one \"$MELWIRE_SERVER_1\"",
+                "$MELWIRE_SERVER_2",
+            ),
+            Kind::Nginx => ("nginx.conf", "127.0.0.1:7881", "127.0.0.1:7882"),
+        };
+        let entry = |address: &str| match self.kind {
+            Kind::HaProxy => format!("{address} {address}"),
+            Kind::Nginx => address.to_owned(),
+        };
+        let shipped = fs::read_to_string(project_file(&format!("deploy/{name}"))).unwrap();
+        let lines = shipped.lines().flat_map(|line| match line.trim_start() {
+            line if line.contains(first) => {
+                Vec::from_iter(servers.iter().map(|it| line.replace(first, &entry(it))))
+            }
+            // Only root may raise the limit on descriptors.
+            line if line.starts_with("ssl_") || line.starts_with("worker_rlimit") => Vec::new(),
+            line if line.contains(second) => Vec::new(),
+            "http {" => {
+                let kinds = ["client_body", "proxy", "fastcgi", "scgi", "uwsgi"];
+                let paths = kinds.map(|kind| format!("{kind}_temp_path {kind};"));
+                vec![format!("http {{ access_log off; {}", paths.join(" "))]
+            }
+            line => vec![line.replace("listen 443 ssl", &format!("listen {}", self.address))],
+        });
+        fs::write(
+            self.folder.file("config"),
+            Vec::from_iter(lines).join("\n") + "\n",
+        )
+        .unwrap();
+    }
+
+    fn command(&self) -> Command {
+        let config = self.folder.file("config");
+        let mut command = Command::new(match self.kind {
+            Kind::HaProxy => "haproxy",
+            Kind::Nginx => "nginx",
+        });
+        match self.kind {
+            Kind::HaProxy => command
+                .args(["-db", "-f", &config])
+                .env("MELWIRE_BIND", &self.address)
+                .env("MELWIRE_BIND_OPTIONS", "proto h2")
+                .env("MELWIRE_HANDOVER", &self.handover),
+            Kind::Nginx => command
+                .args(["-e", "stderr", "-p", &self.folder.file(""), "-c", &config])
+                .args(["-g", "daemon off; pid nginx.pid; error_log stderr notice;"]),
+        };
+        command.env(
+            "PATH",
+            format!("{}:/usr/sbin", std::env::var("PATH").unwrap()),
+        );
+        command
+    }
+}
+
+impl Drop for Proxy {
+    /// nginx's workers would outlive a master that is killed.
+    fn drop(&mut self) {
+        if let (Kind::Nginx, Some(master)) = (self.kind, self.processes.last_mut()) {
+            master.signal("TERM");
+            master.wait();
+        }
+    }
+}
+
+/// HAProxy before two servers.
+pub struct Shards {
+    pub servers: [Server; 2],
+    proxy: Proxy,
+}
+
+impl Shards {
+    pub fn start() -> Self {
+        let servers = [Server::start(&[]), Server::start(&[])];
+        let proxy = Proxy::start(Kind::HaProxy, &[&servers[0].address, &servers[1].address]);
+        Self { servers, proxy }
+    }
+
+    pub fn url(&self, room: &str) -> String {
+        self.proxy.url(room)
     }
 
     /// Kills the server that has both callers of the only room, and gives its index.

@@ -1,9 +1,13 @@
-//! A SOCKS5 server on loopback that knows one name, and leads nowhere else.
+//! A SOCKS5 server on loopback that knows one server, and leads nowhere else.
 
 use std::io::{self, Read, Write};
-use std::net::{Shutdown, TcpListener, TcpStream};
+use std::net::{TcpListener, TcpStream};
+
+use super::gate::splice;
 
 pub const NAME: &str = "camp.invalid";
+/// Another name for it.
+pub const ONION: &str = "camp.onion";
 
 /// Leads [`NAME`] to `server`, for one who gives this password if there is one. Gives its address.
 pub fn start(server: &str, password: Option<&'static str>) -> String {
@@ -35,7 +39,9 @@ fn serve(mut client: TcpStream, server: &str, password: Option<&str>) -> io::Res
         let is_right = field(&mut client, 0)? == password.as_bytes();
         client.write_all(&[1, u8::from(!is_right)])?;
     }
-    let is_known = field(&mut client, 4)? == NAME.as_bytes();
+    let is_known = [NAME, ONION]
+        .map(str::as_bytes)
+        .contains(&&*field(&mut client, 4)?);
     client.read_exact(&mut [0; 2])?;
     let host_unreachable = 4;
     client.write_all(&[
@@ -51,12 +57,7 @@ fn serve(mut client: TcpStream, server: &str, password: Option<&str>) -> io::Res
         0,
     ])?;
     if is_known {
-        let server = TcpStream::connect(server)?;
-        for (from, to) in [(&client, &server), (&server, &client)] {
-            let (mut from, mut to) = (from.try_clone()?, to.try_clone()?);
-            to.set_nodelay(true)?;
-            std::thread::spawn(move || (io::copy(&mut from, &mut to), to.shutdown(Shutdown::Both)));
-        }
+        splice(&client, server)?;
     }
     Ok(())
 }

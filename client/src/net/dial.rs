@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use melwire_proto::internal::metadata::{self, Answer, MIN_WIRE_BPS, Offer};
-use melwire_proto::internal::{check_name, check_room, random_bytes};
+use melwire_proto::internal::{Scope, check_name, check_room, host, random_bytes};
 use melwire_proto::v1::{self, CallRequest, CallResponse, Join};
 use melwire_proto::{Invite, PacketLength, ROOM_HEADER, Trust};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -23,7 +23,7 @@ use super::{socks, tcp, tls};
 use crate::terms::JoinTerms;
 use crate::{Error, Proxy, Settings, Transport};
 
-/// For a first connection: two tries over a path of 2.6 s each way. Tor takes as long.
+/// For a first connection: two tries over a path of 2.6 s each way.
 const FIRST_CONNECT_TIMEOUT: Duration = Duration::from_secs(15);
 /// For a later one, unless the last handshake took longer. TCP's own back-off would slow a rejoin.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
@@ -61,12 +61,19 @@ impl Dialler {
     /// Counts the bytes of its connections in `traffic`.
     ///
     /// # Errors
-    /// If the protocol does not allow the caller's name or the room's, or the settings disagree.
+    /// If the protocol does not allow the caller's name or the room's, the settings disagree, or a
+    /// `.onion` name has no proxy.
     pub fn new(invite: Invite, settings: &Settings, traffic: Arc<Traffic>) -> Result<Self, Error> {
         check_name(&settings.name)?;
         check_room(&invite.room)?;
         if settings.max_wire_bps.is_some_and(|bps| bps < MIN_WIRE_BPS) {
             return Err(melwire_proto::Malformed::WireRate.into());
+        }
+        if Scope::of(&invite.host) == Scope::Onion && settings.proxy.is_none() {
+            return Err(Error::Proxy(format!(
+                "{} can be reached only through Tor: name its SOCKS proxy, as in --proxy 127.0.0.1:9050",
+                invite.host
+            )));
         }
         let faults = Faults::of(&invite);
         let datagrams = match (settings.transport, &settings.proxy) {
@@ -116,11 +123,7 @@ impl Dialler {
         length: PacketLength,
         handshake: Duration,
     ) -> Result<Joined, Error> {
-        let patience = match self.proxy {
-            Some(_) => FIRST_CONNECT_TIMEOUT,
-            None => CONNECT_TIMEOUT.max(handshake),
-        };
-        self.attempt(|_| length, patience)
+        self.attempt(|_| length, CONNECT_TIMEOUT.max(handshake))
             .await
             .map_err(Failure::into_error)
     }
@@ -135,10 +138,25 @@ impl Dialler {
 
     async fn connect(&self) -> io::Result<TcpStream> {
         let (host, port) = (&self.invite.host, self.invite.port);
-        match &self.proxy {
-            Some(proxy) => socks::connect(proxy, host, port).await,
-            None => tcp::connect(host, port).await,
+        match (&self.proxy, self.invite.trust) {
+            (Some(proxy), _) => socks::connect(proxy, host, port).await,
+            // The fingerprint keeps the token from a stranger on another link.
+            (None, Trust::Pinned(_)) => tcp::connect_on_any_link(host, port).await,
+            (None, _) => tcp::connect(host, port).await,
         }
+    }
+
+    /// `patience` bounds a direct connection. One through a proxy has bounds of its own.
+    async fn connect_within(&self, patience: Duration) -> Result<TcpStream, Error> {
+        if self.proxy.is_some() {
+            let socket = self.connect().await;
+            return socket.map_err(|cause| self.faults.no_tunnel(&cause));
+        }
+        let socket = timeout(patience, self.connect()).await.unwrap_or_else(|_| {
+            let silence = format!("no answer in {} s", patience.as_secs());
+            Err(io::Error::new(io::ErrorKind::TimedOut, silence))
+        });
+        socket.map_err(|cause| self.faults.no_connection(&cause))
     }
 
     async fn attempt(
@@ -146,24 +164,29 @@ impl Dialler {
         length: impl Fn(bool) -> PacketLength,
         patience: Duration,
     ) -> Result<Joined, Failure> {
-        let (faults, since) = (&self.faults, Instant::now());
-        let socket = timeout(patience, self.connect()).await;
-        let socket = socket.map_err(|_| faults.silent(patience, self.proxy.as_ref()))?;
-        let socket = socket.map_err(|cause| faults.no_connection(&cause, self.proxy.is_some()))?;
-        let stall = STALL + 6 * since.elapsed().min(CONNECT_TIMEOUT);
+        let (faults, dialled) = (&self.faults, Instant::now());
+        let socket = self.connect_within(patience).await?;
+        let stall = STALL + 6 * dialled.elapsed().min(CONNECT_TIMEOUT);
 
+        let since = Instant::now();
         let mut entering = pin!(Box::pin(self.enter(socket, length)));
         let received_before = self.traffic.received();
         let (mut received, mut quiet_since) = (received_before, Instant::now());
         while quiet_since.elapsed() < stall && since.elapsed() < JOIN_TIMEOUT {
             if let Ok(outcome) = timeout(Duration::from_secs(1), &mut entering).await {
-                return Ok(outcome?);
+                let is_unheard = self.traffic.received() == received_before;
+                return match (outcome, &self.proxy) {
+                    (Err(Error::Unreachable { .. }), Some(proxy)) if is_unheard => {
+                        Err(faults.unreachable(socks::closed(proxy)).into())
+                    }
+                    (outcome, _) => Ok(outcome?),
+                };
             }
             if self.traffic.received() != received {
                 (received, quiet_since) = (self.traffic.received(), Instant::now());
             }
         }
-        let error = faults.silent(stall, None);
+        let error = faults.silent(stall);
         Err(
             match received > received_before && since.elapsed() < JOIN_TIMEOUT {
                 true => Failure::Stalled(error),
@@ -221,7 +244,9 @@ impl Dialler {
             token.attach(&mut head);
         }
         self.offer.write(&mut head);
-        let (server, faults) = (self.invite.server(), self.faults.clone());
+        // A zone means nothing beyond this machine.
+        let server = host::with_port(host::split_zone(&self.invite.host).0, self.invite.port);
+        let faults = self.faults.clone();
         match self.invite.trust {
             Trust::Plain => Opening::start(socket, &format!("http://{server}"), head, faults).await,
             _ => {
@@ -252,7 +277,8 @@ impl Dialler {
         };
         let opened = match answer.keys {
             Some(_) => {
-                DatagramSocket::open(answer.address.unwrap_or(peer), self.traffic.clone()).await
+                let server = answer.address.map_or(peer, |given| on_link_of(peer, given));
+                DatagramSocket::open(server, self.traffic.clone()).await
             }
             None => Err(io::Error::other("the server takes none")),
         };
@@ -281,6 +307,16 @@ impl From<Error> for Failure {
     fn from(error: Error) -> Self {
         Self::Other(error)
     }
+}
+
+/// A link-local address that the server gives is on the link that its stream came by.
+fn on_link_of(peer: SocketAddr, mut given: SocketAddr) -> SocketAddr {
+    if let (SocketAddr::V6(given), SocketAddr::V6(peer)) = (&mut given, peer)
+        && given.ip().is_unicast_link_local()
+    {
+        given.set_scope_id(peer.scope_id());
+    }
+    given
 }
 
 /// Sets the socket up. Gives its other end, and whether that is on this machine.

@@ -4,19 +4,43 @@ use std::io;
 use std::time::Duration;
 
 use melwire_proto::internal::metadata::has_ended;
-use melwire_proto::internal::printable;
+use melwire_proto::internal::{Scope, printable};
 use melwire_proto::{Invite, Trust};
 use tonic::{Code, Status};
 
-use crate::{Error, Proxy};
+use crate::Error;
 
 const MAX_CAUSE_CHARS: usize = 200;
+
+/// What a caller can do who gets no connection to the invite's server.
+pub fn advice(invite: &Invite) -> String {
+    let (host, port, scope) = (&invite.host, invite.port, Scope::of(&invite.host));
+    let Some(restriction) = scope.restriction() else {
+        return format!(
+            "The host must be running, and its router and firewall must let TCP port {port} in"
+        );
+    };
+    let remedy = match scope {
+        Scope::Machine => {
+            "Start a server here, or ask the host for an invite with an address that you can reach"
+        }
+        Scope::Link | Scope::Private => {
+            "If you are on it, check that the host is running and its firewall is open. If not, ask \
+             the host to forward the port and give --advertise, or meet on an overlay such as \
+             Tailscale, or on a server"
+        }
+        _ => "The host must be running there too",
+    };
+    format!("{host} {restriction}. {remedy}")
+}
 
 /// Makes the errors of one server.
 #[derive(Clone)]
 pub(super) struct Faults {
     server: String,
     is_plain: bool,
+    scope: Scope,
+    advice: String,
 }
 
 impl Faults {
@@ -24,6 +48,8 @@ impl Faults {
         Self {
             server: invite.server(),
             is_plain: invite.trust == Trust::Plain,
+            scope: Scope::of(&invite.host),
+            advice: advice(invite),
         }
     }
 
@@ -34,17 +60,33 @@ impl Faults {
         }
     }
 
-    pub fn silent(&self, after: Duration, proxy: Option<&Proxy>) -> Error {
-        let through = proxy.map_or(String::new(), |proxy| {
-            format!(" through the proxy at {proxy}")
-        });
-        self.unreachable(format!("no answer{through} in {} s", after.as_secs()))
+    pub fn silent(&self, after: Duration) -> Error {
+        self.unreachable(format!("no answer in {} s", after.as_secs()))
+    }
+
+    /// Adds advice, if the cause is one that a wrong or unreachable address gives.
+    pub fn no_connection(&self, cause: &io::Error) -> Error {
+        use io::ErrorKind::*;
+        match cause.kind() {
+            TimedOut | ConnectionRefused | HostUnreachable | NetworkUnreachable
+            | AddrNotAvailable => self.advised(cause),
+            // A private name is not found outside its network.
+            _ if self.scope == Scope::Private => self.advised(cause),
+            _ => self.unreachable(cause),
+        }
+    }
+
+    fn advised(&self, cause: &io::Error) -> Error {
+        Error::Unreachable {
+            server: self.server.clone(),
+            cause: format!("{cause}. {}", self.advice),
+        }
     }
 
     /// A proxy that refuses a login will go on doing so.
-    pub fn no_connection(&self, cause: &io::Error, has_proxy: bool) -> Error {
+    pub fn no_tunnel(&self, cause: &io::Error) -> Error {
         match cause.kind() {
-            io::ErrorKind::PermissionDenied if has_proxy => Error::Proxy(cause.to_string()),
+            io::ErrorKind::PermissionDenied => Error::Proxy(cause.to_string()),
             _ => self.unreachable(cause),
         }
     }

@@ -11,6 +11,7 @@ mod tls;
 mod udp;
 
 pub use self::dial::{Dialler, Joined};
+pub use self::fault::advice;
 pub use self::meter::Traffic;
 pub(crate) use self::meter::TrafficRates;
 pub use self::stream::Stream;

@@ -4,14 +4,32 @@ use std::io;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use tokio::net::{TcpStream, lookup_host};
-use tokio::task::JoinSet;
+use melwire_proto::internal::resolve;
+use tokio::net::TcpStream;
+use tokio::task::{JoinSet, spawn_blocking};
 
 /// The RFC's Connection Attempt Delay.
 const HEAD_START: Duration = Duration::from_millis(250);
 
 pub(super) async fn connect(host: &str, port: u16) -> io::Result<TcpStream> {
-    race(alternate(lookup_host((host, port)).await?.collect())).await
+    if let Ok(ip) = host.parse::<std::net::Ipv4Addr>() {
+        return TcpStream::connect((ip, port)).await;
+    }
+    let host = host.to_owned();
+    let addresses = spawn_blocking(move || resolve::addresses(&host, port)).await??;
+    race(alternate(addresses)).await
+}
+
+/// Tries a link-local host on its zone's link first, and then on the others, since an invite's zone
+/// names an interface of the machine that made it. On another link, a stranger may have the address.
+pub(super) async fn connect_on_any_link(host: &str, port: u16) -> io::Result<TcpStream> {
+    let mut addresses = resolve::on_every_link(host, port);
+    if addresses.is_empty() {
+        return connect(host, port).await;
+    }
+    let named = resolve::addresses(host, port).unwrap_or_default();
+    addresses.sort_by_key(|address| !named.contains(address));
+    race(addresses).await
 }
 
 /// The families by turns, from the one that the system put first.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use melwire_proto::internal::{printable, tls_provider};
+use melwire_proto::internal::{host, printable, tls_provider};
 use melwire_proto::{Fingerprint, Invite, Trust};
 use tokio_rustls::rustls::client::Resumption;
 use tokio_rustls::rustls::client::danger::{
@@ -44,7 +44,8 @@ pub(super) async fn connect(invite: &Invite, socket: Metered) -> Result<TlsStrea
     config.resumption = Resumption::disabled();
     config.alpn_protocols = vec![b"h2".to_vec()];
     let handshake = async {
-        let name = ServerName::try_from(invite.host.clone()).map_err(std::io::Error::other)?;
+        let name = host::split_zone(&invite.host).0.to_owned();
+        let name = ServerName::try_from(name).map_err(std::io::Error::other)?;
         TlsConnector::from(Arc::new(config))
             .connect(name, socket)
             .await

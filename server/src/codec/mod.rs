@@ -69,7 +69,7 @@ impl CodecService {
     ) -> Result<Response<Responses<J::Response>>, Status> {
         let context = &self.gate.context;
         let admitted = self.gate.admit(&request)?;
-        let span = tracing::warn_span!("codec", peer = %admitted.0.address);
+        let span = tracing::warn_span!("codec", peer = %admitted.caller);
         let place = self.streams.clone().try_acquire_owned().map_err(|_| {
             let limit = context.limits.codec_streams;
             span.in_scope(|| context.exhausted("codec_streams", limit, "codec streams"))

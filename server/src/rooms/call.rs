@@ -60,7 +60,7 @@ impl Call {
             directory,
             requests,
             header: metadata.get(ROOM_HEADER).cloned(),
-            span: tracing::warn_span!("call", peer = %admitted.0.address),
+            span: tracing::warn_span!("call", peer = %admitted.caller),
             admitted,
         }
     }
@@ -78,7 +78,7 @@ impl Call {
         if let Some(grant) = &agreement.grant {
             grant.connect(seat.clone());
         }
-        let peer = self.admitted.0.clone();
+        let peer = self.admitted.peer.clone();
         responder.deliver_from(seat.clone());
 
         let watch = context.until_stopped(async {
@@ -136,7 +136,7 @@ impl Call {
             }
             let message = read_request(&request, band).map_err(Refusal::Malformed)?;
             let frames = seat.act(|room, id, now| {
-                self.admitted.0.last_heard.note(clock::instant_of(now));
+                self.admitted.peer.last_heard.note(clock::instant_of(now));
                 room.receive_message(id, message, now)
             });
             let frames = frames.map_err(Refusal::Excess)?;

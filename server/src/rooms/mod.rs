@@ -29,12 +29,13 @@ pub(crate) struct Rooms {
     gate: Gate,
     directory: Arc<Directory<Downlink>>,
     udp: Option<Arc<UdpPort>>,
-    advertised_udp: Option<SocketAddr>,
+    /// The first is for callers whose family none of them has.
+    advertised_udp: Vec<SocketAddr>,
     demux: Arc<Demux>,
 }
 
 impl Rooms {
-    pub fn new(gate: Gate, udp: Option<UdpPort>, advertised_udp: Option<SocketAddr>) -> Self {
+    pub fn new(gate: Gate, udp: Option<UdpPort>, advertised_udp: Vec<SocketAddr>) -> Self {
         let (limits, count) = (&gate.context.limits, &gate.context.metrics.rooms);
         Self {
             directory: Arc::new(Directory::new(limits.clone(), count.clone())),
@@ -64,10 +65,18 @@ impl Rooms {
             offer,
             grant: udp.as_ref().and_then(|_| self.demux.grant()),
             udp,
-            max_wire_bps: context.limits.wire_bps.filter(|_| !admitted.0.is_local),
-            peer: admitted.0.address,
+            max_wire_bps: context.limits.wire_bps.filter(|_| !admitted.is_local),
+            advertised_udp: self.advertised_to(&admitted),
+            caller: admitted.caller,
         };
         Ok((admitted, agreement))
+    }
+
+    fn advertised_to(&self, admitted: &Admitted) -> Option<SocketAddr> {
+        // A connection over loopback may be a tunnel's, and tells nothing of the caller's family.
+        let is_ipv6 = admitted.caller.is_ipv6() && !admitted.caller.ip().is_loopback();
+        let addresses = self.advertised_udp.iter().copied();
+        addresses.min_by_key(|address| address.is_ipv6() != is_ipv6)
     }
 }
 
@@ -83,7 +92,9 @@ impl rooms_server::Rooms for Rooms {
         let (admitted, agreement) = self.admit(&request)?;
         let answer = Answer {
             keys: agreement.grant.as_ref().map(|grant| grant.keys.clone()),
-            address: self.advertised_udp.filter(|_| agreement.grant.is_some()),
+            address: agreement
+                .advertised_udp
+                .filter(|_| agreement.grant.is_some()),
             max_wire_bps: agreement.max_wire_bps,
         };
         let (context, directory) = (self.gate.context.clone(), self.directory.clone());

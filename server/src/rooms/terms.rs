@@ -21,7 +21,9 @@ pub(super) struct Agreement {
     pub udp: Option<Arc<UdpPort>>,
     /// The server's own cap for this caller.
     pub max_wire_bps: Option<u32>,
-    pub peer: SocketAddr,
+    /// Where the caller is told to send datagrams.
+    pub advertised_udp: Option<SocketAddr>,
+    pub caller: SocketAddr,
 }
 
 impl Agreement {
@@ -44,7 +46,7 @@ impl Agreement {
                 role: Role::Relay {
                     secret: random_bytes(),
                 },
-                carrier: carriers::udp(self.peer),
+                carrier: carriers::udp(self.advertised_udp.unwrap_or(self.caller)),
             };
             let trial = Trial {
                 length: TRIAL,
