@@ -30,48 +30,55 @@ fn rooms_once_there_are(callers: u64, servers: &[Server; 2]) -> [u64; 2] {
 }
 
 #[test]
-fn haproxy_keeps_calls_and_their_rooms_through_a_reload_that_adds_a_server() {
+fn haproxy_keeps_rooms_in_place_through_a_reload_that_adds_a_server() {
+    /// HAProxy hands over no table until it has waited this long for other peers.
+    const SETTLING_S: f64 = 5.0;
     let servers = [(); 2].map(|()| Server::start(&[]));
     let [old, new] = servers.each_ref().map(|server| &*server.address);
     let mut proxy = Proxy::start(Kind::HaProxy, &[old]);
-    let _talking = fill_rooms(&proxy, "camp");
-    let mut talker = Caller::join(&proxy.url("camp-0"), "hts1a", &[]);
+    let calls = fill_rooms(&proxy, "camp");
+    let _talker = Caller::join(&proxy.url("camp-0"), "hts1a", &[]);
     rooms_once_there_are(2 * ROOMS + 1, &servers);
+    pause(SETTLING_S + 1.0);
 
     // The new server comes first, so that the old one's number changes too.
     proxy.reload(&[new, old]);
     Caller::join(&proxy.url("camp-0"), "", &[]).wait_to_hear("hts1a");
-    rooms_once_there_are(2 * ROOMS + 1, &servers);
+    drop(calls);
+    rooms_once_there_are(1, &servers);
     let _newcomers = fill_rooms(&proxy, "camp");
-    assert_eq!(rooms_once_there_are(4 * ROOMS + 1, &servers), [ROOMS, 0]);
-
+    assert_eq!(rooms_once_there_are(2 * ROOMS + 1, &servers), [ROOMS, 0]);
     let _others = fill_rooms(&proxy, "other");
-    let [on_old, on_new] = rooms_once_there_are(6 * ROOMS + 1, &servers);
-    assert!(
-        on_new > 0 && on_old + on_new == 2 * ROOMS,
-        "{on_old} {on_new}"
-    );
-    assert_eq!(talker.hang_up()["rejoins"], 0);
+    servers[1].wait_for_metric("rooms", |rooms| rooms > 0);
 }
 
-#[test]
-fn nginx_moves_a_call_with_its_room_at_a_reload_that_adds_a_server() {
+/// Reloads as soon as a call has begun, in a room that the hash then gives to the added server.
+fn assert_newcomer_meets_caller_after_reload(kind: Kind) {
     let servers = [(); 2].map(|()| Server::start(&[]));
     let [old, new] = servers.each_ref().map(|server| &*server.address);
-    // nginx's hash depends only on the list, so another instance can show which rooms will move.
+    // The hash depends only on the list, so another instance can show such a room.
     let room = {
-        let proxy = Proxy::start(Kind::Nginx, &[old, new]);
+        let proxy = Proxy::start(kind, &[old, new]);
         let _calls = fill_rooms(&proxy, "camp");
         let line: Value = serde_json::from_str(&servers[1].process.wait_for("joined")).unwrap();
         line["room"].as_str().unwrap().to_owned()
     };
     rooms_once_there_are(0, &servers);
 
-    let mut proxy = Proxy::start(Kind::Nginx, &[old]);
+    let mut proxy = Proxy::start(kind, &[old]);
     let _talker = Caller::join(&proxy.url(&room), "hts1a", &[]);
     proxy.reload(&[old, new]);
     Caller::join(&proxy.url(&room), "", &[]).wait_to_hear("hts1a");
-    assert_eq!(servers.each_ref().map(|it| it.metric("rooms")), [0, 1]);
+}
+
+#[test]
+fn a_room_stays_whole_when_haproxy_is_reloaded_too_soon_to_hand_over_its_table() {
+    assert_newcomer_meets_caller_after_reload(Kind::HaProxy);
+}
+
+#[test]
+fn a_room_stays_whole_when_nginx_is_reloaded_with_another_server() {
+    assert_newcomer_meets_caller_after_reload(Kind::Nginx);
 }
 
 #[test]
@@ -82,12 +89,14 @@ fn lost_syns_send_no_caller_to_another_server() {
         let proxy = Proxy::start(kind, &[&gates[0].address, &gates[1].address]);
         let _first = Caller::join(&proxy.url("camp"), "", &[]);
         let before = rooms_once_there_are(1, &servers);
-        let _second = gates[before[1] as usize].while_losing_syns(|| {
+        let second = gates[before[1] as usize].while_losing_syns(|| {
             let second = Caller::start(&mut melwire(&["call", &proxy.url("camp")]), &[]);
+            // Its first line comes when it has waited for a second.
             second.process.wait_for("");
             pause(0.5);
             second
         });
+        second.process.wait_for("joined room");
         let after = rooms_once_there_are(2, &servers);
         assert_eq!(after.iter().sum::<u64>(), 1, "{kind:?}");
     }

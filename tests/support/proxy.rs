@@ -124,8 +124,11 @@ impl Proxy {
 }
 
 impl Drop for Proxy {
-    /// nginx's workers would outlive a master that is killed.
     fn drop(&mut self) {
+        if std::thread::panicking() {
+            self.processes.iter().for_each(|it| eprint!("{}", it.log()));
+        }
+        // nginx's workers would outlive a master that is killed.
         if let (Kind::Nginx, Some(master)) = (self.kind, self.processes.last_mut()) {
             master.signal("TERM");
             master.wait();

@@ -100,7 +100,8 @@ impl Faults {
 
     /// With a hint at the commonest reason for no gRPC answer at all.
     pub fn no_answer(&self, cause: &h2::Error) -> Error {
-        match self.is_plain {
+        // Whatever resets a stream speaks HTTP/2, as a proxy does whose server has just failed.
+        match self.is_plain && !(cause.is_reset() && cause.is_remote()) {
             true => {
                 self.unreachable("it does not speak plain gRPC; if it uses TLS, call its invite")
             }
