@@ -93,12 +93,11 @@ fn lost_syns_send_no_caller_to_another_server() {
             let second = Caller::start(&mut melwire(&["call", &proxy.url("camp")]), &[]);
             // Its first line comes when it has waited for a second.
             second.process.wait_for("");
-            pause(0.5);
+            pause(0.3);
             second
         });
         second.process.wait_for("joined room");
-        let after = rooms_once_there_are(2, &servers);
-        assert_eq!(after.iter().sum::<u64>(), 1, "{kind:?}");
+        assert_eq!(rooms_once_there_are(2, &servers), before, "{kind:?}");
     }
 }
 
