@@ -9,7 +9,7 @@ use if_addrs::Interface;
 use crate::host::split_zone;
 use crate::scope::Scope;
 
-/// The addresses of a host that [`crate::host::parse`] has given. It blocks while a name is looked up.
+/// The addresses of a host that `host::parse` has given. It blocks while a name is looked up.
 ///
 /// # Errors
 /// If the name is Tor's or is unknown, or a link-local address names no interface of this machine.
