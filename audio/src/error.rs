@@ -73,12 +73,24 @@ pub enum Warning {
     TooQuiet(i32),
     /// It was read as headerless PCM, but starts as a file of this format does.
     HasHeader(&'static str),
+    /// It holds more sound than its header states, and all of it was read.
+    Understated,
+    /// Its sound is followed by another file, or by data that is neither sound nor metadata.
+    TrailingData,
 }
 
 impl fmt::Display for Warning {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::CutOff => write!(f, "is cut off; using the sound that it holds"),
+            Self::Understated => write!(
+                f,
+                "holds more sound than its header states; using all of it"
+            ),
+            Self::TrailingData => write!(
+                f,
+                "has another file or unknown data after its sound; leaving that out"
+            ),
             Self::DamagedPackets(count) => {
                 write!(
                     f,

@@ -7,8 +7,7 @@ fn each_kind_of_wrong_file_has_its_own_message_in_every_command() {
     let shell = Shell::new();
     shell.run(
         "touch empty; echo 'Dear reader' > text; mkdir folder; head -c 30 in.wav > header; tail -c +45 in.wav > bare
-         c2enc 1200 bare a.c2; melwire encode in.wav a.mw; gzip -k in.wav
-         ffmpeg -v error -i in.wav -f aiff - | cat > piped",
+         c2enc 1200 bare a.c2; melwire encode in.wav a.mw; gzip -k in.wav",
     );
     for (file, words) in [
         ("missing", "missing: No such file"),
@@ -19,7 +18,6 @@ fn each_kind_of_wrong_file_has_its_own_message_in_every_command() {
         ("bare", "add --raw"),
         ("a.c2", "is a Codec 2 file"),
         ("in.wav.gz", "unpack it first"),
-        ("piped", "AIFF file without lengths"),
         ("a.mw", "melwire decode"),
     ] {
         for command in [

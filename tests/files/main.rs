@@ -21,4 +21,5 @@ mod promises;
 mod ratings;
 mod recordings;
 mod shell;
+mod sizes;
 mod sweep;

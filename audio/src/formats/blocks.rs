@@ -1,12 +1,13 @@
 //! Sound stored as blocks of one size: PCM, and the ADPCM of WAV files.
 
-use std::io::{self, Read, Take, Write};
+use std::io::{self, Read, Write};
 
 use symphonia::core::codecs::audio::AudioDecoder;
 use symphonia::core::packet::Packet;
 use symphonia::core::units::{Duration, Timestamp};
 
 use super::decode::{Decode, Info, Opened, malformed};
+use super::extent::Extent;
 use super::guard::guarded;
 use crate::pcm::word;
 use crate::rescale::Storage;
@@ -15,33 +16,24 @@ use crate::{ErrorKind, RawFormat, SampleFormat, Source, Warning, limits};
 /// Large enough to make system calls cheap, and small enough to stay in the cache.
 const READ_BYTES: usize = 1 << 14;
 
-/// Opens the PCM that follows `header_bytes`, which were read. Without a `size` it runs to the end.
+/// Opens PCM, of which a header may state the `size`.
 pub(super) fn open_pcm(
-    source: Source,
+    extent: Extent,
     container: &str,
     format: RawFormat,
-    header_bytes: u64,
     size: Option<u64>,
 ) -> Result<Opened, ErrorKind> {
     limits::check_channels(format.channels)?;
     let layout = Layout::pcm(format.sample_format, format.channels);
-    let held = source.size().map(|all| all.saturating_sub(header_bytes));
     let info = Info {
         format: format!("{container}, {}", format.sample_format.describe()),
         sample_rate_hz: format.sample_rate_hz,
         channels: format.channels,
-        samples: size
-            .into_iter()
-            .chain(held)
-            .min()
-            .map(|bytes| layout.samples_in(bytes)),
-        samples_are_exact: held.is_some(),
+        samples: extent.length.or(size).map(|bytes| layout.samples_in(bytes)),
+        samples_are_exact: extent.length.is_some(),
     };
     info.check()?;
-    Ok((
-        info,
-        Box::new(BlockDecoder::new(source, layout, size, None)),
-    ))
+    Ok((info, Box::new(BlockDecoder::new(extent, layout, None))))
 }
 
 /// The next `length` bytes of a header.
@@ -114,9 +106,8 @@ impl Layout {
 }
 
 pub(super) struct BlockDecoder {
-    source: Take<Source>,
+    extent: Extent,
     layout: Layout,
-    has_length: bool,
     /// In each channel. It cuts the padding off the last ADPCM block.
     samples_left: u64,
     bytes: Vec<u8>,
@@ -127,16 +118,10 @@ pub(super) struct BlockDecoder {
 }
 
 impl BlockDecoder {
-    /// Reads `bytes` and `samples`, or where they are unknown, to the end.
-    pub(super) fn new(
-        source: Source,
-        layout: Layout,
-        bytes: Option<u64>,
-        samples: Option<u64>,
-    ) -> Self {
+    /// Reads all of the extent, or only the `samples` that its header rightly states.
+    pub(super) fn new(extent: Extent, layout: Layout, samples: Option<u64>) -> Self {
         Self {
-            source: source.take(bytes.unwrap_or(u64::MAX)),
-            has_length: bytes.is_some(),
+            extent,
             samples_left: samples.unwrap_or(u64::MAX),
             bytes: vec![0; READ_BYTES.next_multiple_of(layout.block_bytes)],
             layout,
@@ -186,7 +171,10 @@ impl BlockDecoder {
 
 impl Decode for BlockDecoder {
     fn decode(&mut self, interleaved: &mut Vec<f32>) -> Result<bool, ErrorKind> {
-        let count = self.source.read(&mut self.bytes[self.filled..])?;
+        let count = self.extent.read(&mut self.bytes[self.filled..])?;
+        if self.extent.is_understated() {
+            self.samples_left = u64::MAX;
+        }
         self.filled += count;
         let block_bytes = self.layout.block_bytes;
         let used = match count {
@@ -203,7 +191,7 @@ impl Decode for BlockDecoder {
         self.samples_left -= samples;
         self.bytes.copy_within(used..self.filled, 0);
         self.filled -= used;
-        self.cut_off = count == 0 && self.has_length && self.source.limit() > 0;
+        self.cut_off = count == 0 && self.extent.is_unfinished();
         Ok(count > 0)
     }
 
@@ -215,6 +203,8 @@ impl Decode for BlockDecoder {
     }
 
     fn warnings(&self) -> Vec<Warning> {
-        Warning::list(self.cut_off, self.damaged_blocks)
+        let mut warnings = Warning::list(self.cut_off, self.damaged_blocks);
+        warnings.extend(self.extent.warning.get().cloned());
+        warnings
     }
 }

@@ -4,6 +4,8 @@
 use super::blocks::{open_pcm, read_header, skip_header};
 use super::compressed::{self, Hints};
 use super::decode::{Opened, malformed};
+use super::extent::Extent;
+use super::trailer::Chunking;
 use crate::pcm::{Coding, word};
 use crate::{ErrorKind, RawFormat, SampleFormat, Source};
 
@@ -59,7 +61,8 @@ pub(super) fn open(mut source: Source) -> Result<Opened, ErrorKind> {
             skip_header(&mut source, EDIT_COUNT_BYTES)?;
             let is_known = size != UNKNOWN_SIZE && size > EDIT_COUNT_BYTES;
             let size = is_known.then(|| size - EDIT_COUNT_BYTES);
-            return open_pcm(source, "CAF", format, position + EDIT_COUNT_BYTES, size);
+            let extent = Extent::new(source, Chunking::Caf, position + EDIT_COUNT_BYTES, size)?;
+            return open_pcm(extent, "CAF", format, size);
         }
         skip_header(&mut source, size)?;
         position += size;

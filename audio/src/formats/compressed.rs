@@ -1,7 +1,8 @@
-//! FLAC, MPEG audio, Ogg, MP4, Matroska, AIFF and compressed CAF, through symphonia.
+//! FLAC, MPEG audio, Ogg, MP4, Matroska and compressed CAF, through symphonia.
 
 use std::io;
 use std::ops::Range;
+use std::sync::{Arc, OnceLock};
 
 use symphonia::core::codecs::audio::well_known as codecs;
 use symphonia::core::codecs::audio::{AudioCodecId, AudioDecoder, AudioDecoderOptions};
@@ -34,6 +35,8 @@ pub(super) struct Hints {
     pub(super) tracks: Option<Vec<SoundTrack>>,
     /// If there is one, it and the padding beyond the claimed length are cut off.
     pub(super) lead_in_seconds: Option<f64>,
+    /// What is wrong with the size in a WAV header around the frames, once that is known.
+    pub(super) size_warning: Arc<OnceLock<Warning>>,
 }
 
 pub(super) fn open(source: Source, hints: Hints) -> Result<Opened, ErrorKind> {
@@ -327,6 +330,10 @@ impl Decode for Compressed {
 
     fn warnings(&self) -> Vec<Warning> {
         let damage = Warning::list(self.cut_off, self.damaged_packets);
-        self.other_tracks.iter().cloned().chain(damage).collect()
+        let others = self
+            .other_tracks
+            .iter()
+            .chain(self.hints.size_warning.get());
+        others.cloned().chain(damage).collect()
     }
 }

@@ -1,9 +1,11 @@
 //! From bytes to interleaved samples.
 
+mod aiff;
 mod blocks;
 mod caf;
 mod compressed;
 mod decode;
+mod extent;
 mod ffmpeg;
 mod gaps;
 mod guard;
@@ -14,19 +16,19 @@ mod signatures;
 mod sniff;
 mod sphere;
 mod tracks;
+mod trailer;
 pub(crate) mod wav;
 
 use std::io::{self, Read};
 
-use crate::pcm::word;
 use crate::{ErrorKind, RawFormat, Source, Warning, limits};
 use compressed::Hints;
 pub use decode::Info;
 pub(crate) use decode::{Decode, Opened};
+use extent::Extent;
 pub use guard::is_panic_caught;
 use signatures::{Format, Parser};
-
-const ID3V1_BYTES: u64 = 128;
+use trailer::ID3V1_BYTES;
 
 pub(crate) fn open(mut source: Source) -> Result<Opened, ErrorKind> {
     let (may_use_ffmpeg, track) = (source.may_use_ffmpeg, source.track);
@@ -73,7 +75,7 @@ pub(crate) fn open(mut source: Source) -> Result<Opened, ErrorKind> {
 }
 
 /// Opens a source without ffmpeg.
-fn parse(mut source: Source, format: &Format, track: Option<usize>) -> Result<Opened, ErrorKind> {
+fn parse(source: Source, format: &Format, track: Option<usize>) -> Result<Opened, ErrorKind> {
     let hints = Hints {
         track,
         ..Hints::default()
@@ -89,17 +91,7 @@ fn parse(mut source: Source, format: &Format, track: Option<usize>) -> Result<Op
         Parser::Htk => only_track(plain::open_htk(source)),
         Parser::Caf => only_track(caf::open(source)),
         Parser::Mp4 => mp4::open(source, track),
-        Parser::Aiff => match 8 + word(&source.peek(8)?[4..], true) {
-            8 => Err(ErrorKind::Unsupported(
-                "is an AIFF file without lengths, as ffmpeg writes to a pipe; have it write WAV"
-                    .into(),
-            )),
-            // symphonia looks for chunks after the sound, and fails if the file ends first.
-            claimed if source.size() < Some(claimed) => {
-                compressed::open(source.into_stream(), hints)
-            }
-            _ => compressed::open(source, hints),
-        },
+        Parser::Aiff => only_track(aiff::open(source)),
         Parser::Matroska => matroska::open(source, track),
         Parser::Probe => compressed::open(without_id3v1(source)?, hints),
         Parser::PerhapsMpeg => compressed::open(source, hints).map_err(|kind| match kind {
@@ -112,7 +104,10 @@ fn parse(mut source: Source, format: &Format, track: Option<usize>) -> Result<Op
 
 /// Taggers append this tag to FLAC files too, where it would spoil the last frame's checksum.
 fn without_id3v1(mut source: Source) -> io::Result<Source> {
-    let Some(start) = source.size().and_then(|size| size.checked_sub(ID3V1_BYTES)) else {
+    let Some(start) = source
+        .size()
+        .and_then(|size| size.checked_sub(ID3V1_BYTES as u64))
+    else {
         return Ok(source);
     };
     let mut mark = [0; 3];
@@ -127,7 +122,7 @@ fn without_id3v1(mut source: Source) -> io::Result<Source> {
 
 pub(crate) fn open_raw(source: Source, format: RawFormat) -> Result<Opened, ErrorKind> {
     limits::check_choice("sound track", source.track.unwrap_or(0), 1)?;
-    blocks::open_pcm(source, "headerless", format, 0, None)
+    blocks::open_pcm(Extent::all(source), "headerless", format, None)
 }
 
 /// Whether a file that is to be read as headerless has a header. A live pipe is not waited for.

@@ -55,6 +55,7 @@ pub(super) fn open(mut source: Source, track: Option<usize>) -> Result<Opened, E
         track,
         lead_in_seconds: lead_in(boxes[tracks::choose(&tracks, track)?.0]),
         tracks: Some(tracks),
+        ..Hints::default()
     };
     source.seek_to(0)?;
     compressed::open(

@@ -2,6 +2,8 @@
 
 use super::blocks::{open_pcm, read_header, skip_header};
 use super::decode::{Opened, foreign, malformed};
+use super::extent::Extent;
+use super::trailer::Chunking;
 use crate::pcm::{Coding, word};
 use crate::{ErrorKind, RawFormat, SampleFormat, Source};
 
@@ -42,7 +44,8 @@ pub(super) fn open_au(mut source: Source) -> Result<Opened, ErrorKind> {
     };
     // A recorder that died never came back to write the size.
     let size = Some(size).filter(|size| ![0, AU_UNKNOWN_SIZE].contains(size));
-    open_pcm(source, "AU", format, offset, size)
+    let extent = Extent::new(source, Chunking::None, offset, size)?;
+    open_pcm(extent, "AU", format, size)
 }
 
 /// HTK has no magic: the header is a count, a period, a sample size of 2 and the kind `WAVEFORM`.
@@ -65,6 +68,7 @@ pub(super) fn open_htk(mut source: Source) -> Result<Opened, ErrorKind> {
         channels: 1,
         sample_format: SampleFormat::new(Coding::Signed, 2, true),
     };
-    let size = 2 * word(&header[..4], true);
-    open_pcm(source, "HTK", format, HTK_HEADER_BYTES, Some(size))
+    let size = Some(2 * word(&header[..4], true));
+    let extent = Extent::new(source, Chunking::None, HTK_HEADER_BYTES, size)?;
+    open_pcm(extent, "HTK", format, size)
 }

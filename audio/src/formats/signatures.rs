@@ -26,10 +26,7 @@ pub(super) enum Parser {
 
 impl Parser {
     pub(super) fn is_symphonias(self) -> bool {
-        matches!(
-            self,
-            Self::Caf | Self::Mp4 | Self::Aiff | Self::Matroska | Self::Probe
-        )
+        matches!(self, Self::Caf | Self::Mp4 | Self::Matroska | Self::Probe)
     }
 }
 
@@ -79,8 +76,6 @@ static SOUND: &[(&[Mark], Format)] = &[
     (&[(0, b"caff")], format("a CAF", Parser::Caf, "caf")),
     (&[(4, b"ftyp3g")], Format { has_dtx: true, ..format("a 3GP", Parser::Mp4, "mov") }),
     (&[(4, b"ftyp")], format("an MP4", Parser::Mp4, "mov")),
-    // ffmpeg does not read back the AIFF that it writes to a pipe.
-    (&[(0, b"FORM\0\0\0\0AIF")], without_ffmpeg("an AIFF", Parser::Aiff)),
     (&[(0, b"FORM"), (8, b"AIF")], format("an AIFF", Parser::Aiff, "aiff")),
     (&[(0, b"\x1a\x45\xdf\xa3")], format("a Matroska", Parser::Matroska, "matroska")),
     (&[(0, b"fLaC")], format("a FLAC", Parser::Probe, "flac")),

@@ -5,6 +5,8 @@ use std::str::FromStr;
 
 use super::blocks::{open_pcm, read_header};
 use super::decode::{Opened, foreign, malformed};
+use super::extent::Extent;
+use super::trailer::Chunking;
 use crate::pcm::Coding;
 use crate::{ErrorKind, RawFormat, SampleFormat, Source};
 
@@ -41,7 +43,8 @@ pub(super) fn open(mut source: Source) -> Result<Opened, ErrorKind> {
         channels,
         sample_format,
     };
-    open_pcm(source, "NIST SPHERE", format, length, size)
+    let extent = Extent::new(source, Chunking::None, length, size)?;
+    open_pcm(extent, "NIST SPHERE", format, size)
 }
 
 struct Fields<'a>(&'a str);

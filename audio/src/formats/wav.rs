@@ -8,6 +8,8 @@ use symphonia::core::codecs::audio::{AudioCodecParameters, AudioDecoderOptions};
 use super::blocks::{self, BlockDecoder, Layout, read_header, skip_header};
 use super::compressed::{self, Hints};
 use super::decode::{Info, Opened, foreign, malformed};
+use super::extent::Extent;
+use super::trailer::Chunking;
 use crate::pcm::Coding;
 use crate::{ErrorKind, SampleFormat, Source, limits};
 
@@ -87,13 +89,6 @@ pub(super) fn open(source: Source) -> Result<Opened, ErrorKind> {
     };
     let format = format.ok_or_else(|| malformed("no format chunk comes before the WAV data"))?;
     limits::check_channels(format.channels)?;
-    if [MPEG, MP3].contains(&format.tag) {
-        let frames = chunks
-            .source
-            .into_stream_of(if size == 0 { u64::MAX } else { size });
-        return compressed::open(frames, Hints::default());
-    }
-    let (layout, coding) = format.layout(chunks.big_endian)?;
 
     let held = chunks
         .source
@@ -102,9 +97,8 @@ pub(super) fn open(source: Source) -> Result<Opened, ErrorKind> {
     let is_placeholder = |top: u64| (top - PLACEHOLDER_SLACK..=top).contains(&size);
     let bytes = match long_size {
         _ if chunks.is_wave64 => Some(size).filter(|size| (1..1 << 62).contains(size)),
-        Some(long) if size == u64::from(UNKNOWN_SIZE) => {
-            Some(long).filter(|n| ![0, u64::MAX].contains(n))
-        }
+        // Some writers of RF64 leave another number than the mark in the data chunk.
+        Some(long) if ![0, u64::MAX].contains(&long) => Some(long),
         // A recorder that died never came back to write the sizes.
         _ if size == 0 && (riff_end <= chunks.position || riff_end >= 1 << 31) => None,
         _ if size == u64::from(UNKNOWN_SIZE) => None,
@@ -113,7 +107,24 @@ pub(super) fn open(source: Source) -> Result<Opened, ErrorKind> {
         }
         _ => Some(size),
     };
-    let claimed = bytes.map(|bytes| layout.samples_in(bytes));
+    let chunking = match (chunks.is_wave64, chunks.big_endian) {
+        (true, _) => Chunking::Wave64,
+        (_, true) => Chunking::BigEndian,
+        _ => Chunking::Riff,
+    };
+    let name = chunks.source.name().to_owned();
+    let extent = Extent::new(chunks.source, chunking, chunks.position, bytes)?;
+    if [MPEG, MP3].contains(&format.tag) {
+        let hints = Hints {
+            size_warning: extent.warning.clone(),
+            ..Hints::default()
+        };
+        return compressed::open(Source::stream(&name, extent), hints);
+    }
+
+    let (layout, coding) = format.layout(chunks.big_endian)?;
+    let claimed = bytes.filter(|_| !extent.is_understated());
+    let claimed = claimed.map(|bytes| layout.samples_in(bytes));
     // The fact chunk is believed only where it trims the padding of the last block.
     let fact = fact.filter(|fact| {
         claimed.is_some_and(|all| {
@@ -121,7 +132,7 @@ pub(super) fn open(source: Source) -> Result<Opened, ErrorKind> {
                 .is_some_and(|pad| pad < layout.block_samples as u64)
         })
     });
-    let present = held.map(|bytes| layout.samples_in(bytes));
+    let present = extent.length.map(|bytes| layout.samples_in(bytes));
     let info = Info {
         format: format!(
             "{}, {coding}",
@@ -134,10 +145,7 @@ pub(super) fn open(source: Source) -> Result<Opened, ErrorKind> {
     };
     info.check()?;
     limits::check_length(claimed.unwrap_or(0), format.rate_hz)?;
-    Ok((
-        info,
-        Box::new(BlockDecoder::new(chunks.source, layout, bytes, fact)),
-    ))
+    Ok((info, Box::new(BlockDecoder::new(extent, layout, fact))))
 }
 
 struct Chunks {
