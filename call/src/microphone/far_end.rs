@@ -56,6 +56,11 @@ impl FarEnd {
         self.alignment_blocks
     }
 
+    /// What was played beside the last captured block, with no delay.
+    pub fn last_played(&self) -> &Block {
+        self.history.front().unwrap_or(&SILENCE)
+    }
+
     /// The reference for the next captured block, which is given if its echo is to be looked for.
     pub fn next_reference(&mut self, near_end: Option<&Block>) -> Block {
         let played = self.pop();

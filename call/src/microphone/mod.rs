@@ -2,6 +2,8 @@
 //! (AEC), noise suppression, automatic gain control (AGC), muting and the half-duplex gate.
 
 mod bulk_delay;
+mod bypass;
+mod coherence;
 mod far_end;
 mod level;
 #[cfg(test)]
@@ -10,6 +12,7 @@ mod tests;
 use sonora::config::{AdaptiveDigital, GainController2};
 use sonora::{AudioProcessing, Config, StreamConfig};
 
+use self::bypass::Bypass;
 use self::far_end::FarEnd;
 use self::level::{Meter, QuietDetector};
 use crate::block::{BLOCK_SAMPLES, Block, SAMPLE_RATE_HZ, power};
@@ -23,9 +26,11 @@ const GATE_HANGOVER_BLOCKS: u32 = 40;
 const FORMAT_IS_FIXED: &str = "the processor was built for this format";
 
 pub(crate) struct Microphone {
-    /// WebRTC's audio processing module, if any of its parts is on.
+    /// WebRTC's audio processing module without its AEC, if any of its other parts is on.
     apm: Option<AudioProcessing>,
-    has_aec: bool,
+    /// A second one with the AEC. Each has its own noise suppressor, since one that follows the AEC
+    /// in the same module leaves 2 to 4 dB less echo than one in a module after it.
+    aec: Option<(AudioProcessing, Bypass)>,
     far_end: FarEnd,
     meter: Meter,
     quiet: QuietDetector,
@@ -34,9 +39,11 @@ pub(crate) struct Microphone {
 
 impl Microphone {
     pub fn new(options: &Options) -> Self {
+        let has_apm = options.noise_suppression || options.gain_control;
+        let aec = || (apm(options, true), Bypass::new());
         Self {
-            apm: apm(options),
-            has_aec: options.echo_cancellation,
+            apm: has_apm.then(|| apm(options, false)),
+            aec: options.echo_cancellation.then(aec),
             far_end: FarEnd::new(),
             meter: Meter::new(),
             quiet: QuietDetector::new(),
@@ -58,16 +65,16 @@ impl Microphone {
         let block = block.map(|x| if x.is_nan() { 0.0 } else { x.clamp(-1.0, 1.0) });
         self.meter.measure(&block);
 
-        let near_end = (self.has_aec || is_half_duplex).then_some(&block);
+        let near_end = (self.aec.is_some() || is_half_duplex).then_some(&block);
         let reference = self.far_end.next_reference(near_end);
-        let mut clean = block;
-        // It runs while muted too, so that the AEC keeps up with the room.
-        if let Some(apm) = &mut self.apm {
+        let mut clean = self.apm.as_mut().map_or(block, |apm| capture(apm, &block));
+        // The AEC runs while muted or bypassed too, so that it keeps up with the room.
+        if let Some((apm, bypass)) = &mut self.aec {
             let mut unused = [0.0; BLOCK_SAMPLES];
             let noted = apm.process_render_f32(&[&reference], &mut [&mut unused]);
             noted.expect(FORMAT_IS_FIXED);
-            let cleaned = apm.process_capture_f32(&[&block], &mut [&mut clean]);
-            cleaned.expect(FORMAT_IS_FIXED);
+            bypass.observe(self.far_end.last_played(), &block, self.gate_hangover > 0);
+            clean = bypass.choose(&capture(apm, &block), &clean);
         }
         if is_muted || (is_half_duplex && self.gate_hangover > 0) {
             clean.fill(0.0);
@@ -96,14 +103,11 @@ impl Microphone {
     }
 }
 
-fn apm(options: &Options) -> Option<AudioProcessing> {
-    let aec = options.echo_cancellation;
-    let noise_suppression = options.noise_suppression;
-    let agc = options.gain_control;
+fn apm(options: &Options, has_aec: bool) -> AudioProcessing {
     let config = Config {
-        echo_canceller: aec.then(Default::default),
-        noise_suppression: noise_suppression.then(Default::default),
-        gain_controller2: agc.then(|| GainController2 {
+        echo_canceller: has_aec.then(Default::default),
+        noise_suppression: options.noise_suppression.then(Default::default),
+        gain_controller2: options.gain_control.then(|| GainController2 {
             adaptive_digital: Some(AdaptiveDigital::default()),
             ..GainController2::default()
         }),
@@ -111,6 +115,12 @@ fn apm(options: &Options) -> Option<AudioProcessing> {
     };
     let format = StreamConfig::new(SAMPLE_RATE_HZ, 1);
     let builder = AudioProcessing::builder().config(config);
-    let builder = builder.capture_config(format).render_config(format);
-    (aec || noise_suppression || agc).then(|| builder.build())
+    builder.capture_config(format).render_config(format).build()
+}
+
+fn capture(apm: &mut AudioProcessing, block: &Block) -> Block {
+    let mut clean = [0.0; BLOCK_SAMPLES];
+    let cleaned = apm.process_capture_f32(&[block], &mut [&mut clean]);
+    cleaned.expect(FORMAT_IS_FIXED);
+    clean
 }

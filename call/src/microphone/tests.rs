@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use super::Microphone;
+use super::{Microphone, apm, capture};
 use crate::block::{BLOCK_SAMPLES, Block, SAMPLE_RATE_HZ, power};
 use crate::options::Options;
 
@@ -10,12 +10,24 @@ const SECOND: usize = SAMPLE_RATE_HZ as usize;
 const MS: usize = SECOND / 1000;
 
 /// Nearly two minutes of a man who hardly pauses, at the usual -26 dBFS.
-static SPEECH: LazyLock<Vec<f32>> = LazyLock::new(|| {
-    let path = "/usr/share/codec2/wav/ve9qrp.wav";
+static SPEECH: LazyLock<Vec<f32>> = LazyLock::new(|| voice("wav/ve9qrp.wav"));
+/// Ten seconds each of four recordings.
+static VOICES: LazyLock<[Vec<f32>; 4]> = LazyLock::new(|| {
+    let names = [
+        "wav/ve9qrp.wav",
+        "raw/speech_orig_16k.wav",
+        "wav/vk5qi.wav",
+        "wav/all.wav",
+    ];
+    names.map(|name| voice(name)[..10 * SECOND].to_vec())
+});
+
+fn voice(name: &str) -> Vec<f32> {
+    let path = format!("/usr/share/codec2/{name}");
     let speech = melwire_audio::read_mono(path, SAMPLE_RATE_HZ);
     let speech = speech.expect("the package codec2-examples is needed");
     amplified(&speech, -26.0 - level_db(&speech))
-});
+}
 
 fn level_db(samples: &[f32]) -> f32 {
     10.0 * (power(samples) + 1e-12).log10()
@@ -109,6 +121,78 @@ fn the_aec_follows_a_delay_that_changes() {
     }
 }
 
+fn mixed(one: &[f32], other: &[f32]) -> Vec<f32> {
+    one.iter().zip(other).map(|(a, b)| a + b).collect()
+}
+
+/// The share of the speech's stretches of 200 ms that are sent over 10 dB lower.
+fn share_cut(said: &[f32], sent: &[f32]) -> f32 {
+    let levels = |sound: &[f32]| Vec::from_iter(sound.chunks(200 * MS).map(level_db));
+    let (said, sent) = (levels(said), levels(sent));
+    let loudest = said.iter().copied().fold(f32::MIN, f32::max);
+    let speech = said
+        .iter()
+        .zip(sent)
+        .filter(|(said, _)| **said > loudest - 20.0);
+    let cut = speech.clone().filter(|(said, sent)| *sent < *said - 10.0);
+    cut.count() as f32 / speech.count() as f32
+}
+
+/// What WebRTC's AEC sends by itself, never bypassed.
+fn plain_aec(played: &[f32], captured: &[f32]) -> Vec<f32> {
+    let mut aec = apm(&Options::new(melwire_codec::Band::Narrow), true);
+    let blocks = played.as_chunks().0.iter().zip(captured.as_chunks().0);
+    let cancel = |(played, captured): (&Block, &Block)| {
+        let noted = aec.process_render_f32(&[played], &mut [&mut [0.0; BLOCK_SAMPLES]]);
+        noted.unwrap();
+        capture(&mut aec, captured)
+    };
+    blocks.flat_map(cancel).collect()
+}
+
+#[test]
+fn with_a_headset_both_can_talk_from_the_start() {
+    for (far, near, leak_db) in [(0, 1, -200.0), (1, 2, -200.0), (2, 3, -45.0), (3, 0, -45.0)] {
+        let (played, said) = (&VOICES[far], &VOICES[near]);
+        let captured = mixed(said, &room(&amplified(played, leak_db), |_| 30));
+        let cut = share_cut(said, &run(&mut with_aec(), played, &captured, 1));
+        let unaided = share_cut(said, &plain_aec(played, &captured));
+        println!("voice {near} beside {far}: {cut} cut, and {unaided} with no bypass");
+        assert!(
+            cut < 0.05 && unaided > 0.1,
+            "voice {near}: {cut}, {unaided}"
+        );
+    }
+}
+
+#[test]
+fn the_bypass_lets_no_more_echo_through() {
+    // Until the headset is unplugged there is no echo, and both talk.
+    for (far, delay_ms, gain_db, unplugged_s) in [
+        (0, 30, 6.0, 0),
+        (1, 250, -6.0, 0),
+        (2, 120, -24.0, 0),
+        (3, 60, -12.0, 0),
+        (0, 250, -18.0, 4),
+        (1, 60, 6.0, 4),
+        (2, 30, -6.0, 4),
+        (3, 120, 0.0, 4),
+    ] {
+        let (played, start) = (&VOICES[far], unplugged_s * SECOND);
+        let mut captured = room(&amplified(played, gain_db), |_| delay_ms);
+        captured[..start].copy_from_slice(&VOICES[(far + 1) % 4][..start]);
+        let sent = run(&mut with_aec(), played, &captured, 1);
+        let unaided = plain_aec(played, &captured);
+        // An echo that begins in mid-call passes until its first syllable has shown it.
+        let found = start + if start > 0 { 500 * MS } else { 0 };
+        let excess_db = level_db(&sent[found..]) - level_db(&unaided[found..]);
+        assert!(
+            excess_db < 0.5,
+            "voice {far} from {unplugged_s} s: {excess_db} dB"
+        );
+    }
+}
+
 #[test]
 fn the_delay_is_found_through_double_talk_and_none_is_found_with_headphones() {
     let (played, said) = (&SPEECH[..40 * SECOND], &SPEECH[50 * SECOND..90 * SECOND]);
@@ -118,7 +202,7 @@ fn the_delay_is_found_through_double_talk_and_none_is_found_with_headphones() {
         assert_eq!(gated.far_end.alignment_blocks(), 0);
     }
     let echo = room(&played[..5 * SECOND], |_| 1000);
-    let both: Vec<f32> = echo.iter().zip(said).map(|(a, b)| a + b).collect();
+    let both = mixed(&echo, said);
     run_in_mode(true, &mut gated, played, &both, 1);
     let alignment_blocks = gated.far_end.alignment_blocks();
     assert!((86..=90).contains(&alignment_blocks), "{alignment_blocks}");
