@@ -90,6 +90,29 @@ fn compressed_sound_in_a_wav_file_is_read_past_its_stated_size() {
 }
 
 #[test]
+fn a_wav_file_that_ffmpeg_decodes_is_read_past_its_stated_size() {
+    let shell = Shell::new();
+    shell.run("sox in.wav -e gsm -t wav whole");
+    let size = after(&shell.read("whole"), b"data");
+    shell.patch("whole", "form", size, &650_u32.to_le_bytes());
+    shell.write(
+        "form",
+        [shell.read("form"), chunk(b"LIST", &[7; 200])].concat(),
+    );
+    let (_, warnings) = shell.run("melwire encode form a.mw");
+    assert!(warnings.contains(UNDERSTATED), "{warnings}");
+    shell.run("melwire encode whole b.mw; cmp a.mw b.mw");
+}
+
+#[test]
+fn flac_is_read_past_its_stated_length() {
+    let shell = Shell::new();
+    shell.run("sox in.wav -t flac whole");
+    shell.patch("whole", "form", 22, &8000_u32.to_be_bytes());
+    assert_reads(&shell, "FLAC", Some(UNDERSTATED));
+}
+
+#[test]
 fn rf64_is_as_long_as_its_ds64_chunk_says_or_longer() {
     let shell = Shell::new();
     shell.run("ffmpeg -v error -i in.wav -rf64 always -f wav whole");

@@ -35,7 +35,7 @@ pub(super) struct Hints {
     pub(super) tracks: Option<Vec<SoundTrack>>,
     /// If there is one, it and the padding beyond the claimed length are cut off.
     pub(super) lead_in_seconds: Option<f64>,
-    /// What is wrong with the size in a WAV header around the frames, once that is known.
+    /// What is wrong with the size that a header states, once that is known.
     pub(super) size_warning: Arc<OnceLock<Warning>>,
 }
 
@@ -230,6 +230,12 @@ impl Compressed {
         let slack = if abruptly { 0 } else { LENGTH_SLACK_SAMPLES };
         let short = |claimed| self.samples + slack < claimed;
         self.cut_off = self.claimed_samples.map_or(abruptly, short);
+        // Joined MP3 and Ogg files rightly hold more than the first of them states.
+        let is_flac = self.container.format_info().short_name == "flac";
+        let long = |claimed| self.samples > claimed;
+        if is_flac && self.claimed_samples.is_some_and(long) {
+            self.hints.size_warning.get_or_init(|| Warning::Understated);
+        }
         self.ended = true;
     }
 

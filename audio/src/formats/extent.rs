@@ -62,12 +62,20 @@ impl Extent {
         Ok(extent)
     }
 
+    /// Compressed sound of a stated `size`. It looks like random data, and is judged as it is read.
+    pub(super) fn compressed(source: Source, chunking: Chunking, size: Option<u64>) -> Self {
+        let mut extent = Self::of(source, chunking, size.map_or(Part::Searched, Part::Stated));
+        extent.ahead.is_compressed = true;
+        extent
+    }
+
     fn of(source: Source, chunking: Chunking, part: Part) -> Self {
         Self {
             ahead: Lookahead {
                 source,
                 bytes: Vec::new(),
                 chunking,
+                is_compressed: false,
             },
             part,
             length: None,

@@ -24,12 +24,12 @@ const CHUNK_HEADER_BYTES: usize = 24;
 /// How tags and the usual chunks start. Sound of unknown length is searched only for these.
 #[rustfmt::skip]
 const MARKS: &[&[u8]] = &[
-    b"ID3", b"TAG", b"APETAGEX", b"LYRICSBEGIN",
+    b"ID3\x02", b"ID3\x03", b"ID3\x04", b"TAG", b"APETAGEX", b"LYRICSBEGIN",
     // WAV and Wave64
     b"LIST", b"list", b"id3 ", b"cue ", b"smpl", b"inst", b"acid", b"bext", b"cart", b"iXML", b"axml",
     b"_PMX", b"JUNK", b"junk", b"PAD ", b"FLLR", b"PEAK", b"levl", b"fact", b"DISP",
     // AIFF
-    b"COMM", b"MARK", b"INST", b"COMT", b"NAME", b"AUTH", b"ANNO", b"(c) ", b"APPL", b"CHAN",
+    b"ID3 ", b"COMM", b"MARK", b"INST", b"COMT", b"NAME", b"AUTH", b"ANNO", b"(c) ", b"APPL", b"CHAN",
     // CAF
     b"info", b"free", b"mark", b"peak", b"strg", b"uuid",
 ];
@@ -90,6 +90,8 @@ pub(super) struct Lookahead {
     /// What was taken from the source and not yet passed on.
     pub(super) bytes: Vec<u8>,
     pub(super) chunking: Chunking,
+    /// Whether the sound itself may look like random bytes.
+    pub(super) is_compressed: bool,
 }
 
 impl Lookahead {
@@ -120,7 +122,8 @@ impl Lookahead {
         if head.len() <= STRAY_BYTES || is_marked || fills_file || self.is_trailer()? {
             return Ok(Sequel::Trailer);
         }
-        let is_junk = is_text_or_random(self.at(0, HISTOGRAM_BYTES)?)
+        let is_junk = !self.is_compressed
+            && is_text_or_random(self.at(0, HISTOGRAM_BYTES)?)
             && self.at(MAX_JUNK_BYTES, 1)?.is_empty();
         Ok(match is_junk {
             true => Sequel::Foreign,

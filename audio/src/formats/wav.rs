@@ -56,7 +56,17 @@ pub(crate) fn header(rate_hz: u32, samples: Option<u64>) -> Vec<u8> {
     fields.concat()
 }
 
-pub(super) fn open(source: Source) -> Result<Opened, ErrorKind> {
+/// What comes before the sound.
+struct Header {
+    /// They have been read up to the sound's first byte.
+    chunks: Chunks,
+    format: Format,
+    /// The size of the sound, if it is stated.
+    bytes: Option<u64>,
+    fact: Option<u64>,
+}
+
+fn parse_header(source: Source) -> Result<Header, ErrorKind> {
     let mut chunks = Chunks {
         source,
         big_endian: false,
@@ -107,14 +117,37 @@ pub(super) fn open(source: Source) -> Result<Opened, ErrorKind> {
         }
         _ => Some(size),
     };
-    let chunking = match (chunks.is_wave64, chunks.big_endian) {
-        (true, _) => Chunking::Wave64,
-        (_, true) => Chunking::BigEndian,
-        _ => Chunking::Riff,
-    };
-    let name = chunks.source.name().to_owned();
-    let extent = Extent::new(chunks.source, chunking, chunks.position, bytes)?;
+    Ok(Header {
+        chunks,
+        format,
+        bytes,
+        fact,
+    })
+}
+
+/// A WAV file in a coding that is not read here, up to where its sound really ends.
+pub(super) fn without_trailer(file: Source) -> Result<Extent, ErrorKind> {
+    let (lent, loan) = file.lend();
+    let Header { chunks, bytes, .. } = parse_header(lent)?;
+    let file = loan
+        .recall()
+        .ok_or_else(|| malformed("its WAV header is too long"))?;
+    let size = bytes.map(|bytes| bytes.saturating_add(chunks.position));
+    let file = Source::stream(chunks.source.name(), file);
+    Ok(Extent::compressed(file, chunks.chunking(), size))
+}
+
+pub(super) fn open(source: Source) -> Result<Opened, ErrorKind> {
+    let Header {
+        chunks,
+        format,
+        bytes,
+        fact,
+    } = parse_header(source)?;
+    let chunking = chunks.chunking();
     if [MPEG, MP3].contains(&format.tag) {
+        let name = chunks.source.name().to_owned();
+        let extent = Extent::compressed(chunks.source, chunking, bytes);
         let hints = Hints {
             size_warning: extent.warning.clone(),
             ..Hints::default()
@@ -123,6 +156,7 @@ pub(super) fn open(source: Source) -> Result<Opened, ErrorKind> {
     }
 
     let (layout, coding) = format.layout(chunks.big_endian)?;
+    let extent = Extent::new(chunks.source, chunking, chunks.position, bytes)?;
     let claimed = bytes.filter(|_| !extent.is_understated());
     let claimed = claimed.map(|bytes| layout.samples_in(bytes));
     // The fact chunk is believed only where it trims the padding of the last block.
@@ -156,6 +190,14 @@ struct Chunks {
 }
 
 impl Chunks {
+    fn chunking(&self) -> Chunking {
+        match (self.is_wave64, self.big_endian) {
+            (true, _) => Chunking::Wave64,
+            (_, true) => Chunking::BigEndian,
+            _ => Chunking::Riff,
+        }
+    }
+
     fn number(&self, bytes: &[u8]) -> u64 {
         crate::pcm::word(bytes, self.big_endian)
     }

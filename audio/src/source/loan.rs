@@ -30,7 +30,7 @@ impl Loan {
     }
 
     /// The stream from its start, unless too much of a pipe has gone by.
-    pub(crate) fn recall(mut self) -> Option<impl Read + Send + 'static> {
+    pub(crate) fn recall(mut self) -> Option<impl Read + Send + Sync + 'static> {
         let recorded = match self.is_seekable() {
             true => self.rewind().ok().map(|()| Vec::new()),
             false => self.lent().recorded.take(),

@@ -8,6 +8,7 @@ mod log;
 use std::io::{self, Read, Write};
 use std::process::{Child, ChildStdin, Command, Stdio};
 use std::sync::mpsc::{self, Receiver, Sender};
+use std::sync::{Arc, OnceLock};
 use std::thread::{self, JoinHandle};
 
 use super::decode::{Decode, Opened, malformed};
@@ -23,6 +24,7 @@ const NEED_SEEKING: [&str; 6] = ["mov", "caf", "ape", "wv", "mxf", "dsf"];
 const FILL_PAUSES: &str = "-max_error_rate 1 -af \
     asetpts='if(isnan(PREV_OUTPTS),PTS,min(PTS,PREV_OUTPTS+60/TB))',\
     aresample=async=1:min_hard_comp=0.015:first_pts=0";
+const WAV: &str = "wav";
 const FEED_BYTES: usize = 1 << 16;
 
 pub(super) struct Request {
@@ -40,9 +42,19 @@ pub(super) enum Failure {
 }
 
 pub(super) fn open(
-    bytes: impl Read + Send + 'static,
+    bytes: impl Read + Send + Sync + 'static,
     request: &Request,
 ) -> Result<Opened, Failure> {
+    // ffmpeg is told to ignore a WAV header's sizes, and is handed nothing after the sound.
+    let (bytes, size_warning): (Box<dyn Read + Send>, _) = match request.demuxer {
+        WAV => {
+            let extent =
+                wav::without_trailer(Source::stream(WAV, bytes)).map_err(Failure::Other)?;
+            let warning = extent.warning.clone();
+            (Box::new(extent), warning)
+        }
+        _ => (Box::new(bytes), Arc::default()),
+    };
     let mut child = command(request)
         .spawn()
         .map_err(|error| match error.kind() {
@@ -67,6 +79,7 @@ pub(super) fn open(
                 wav,
                 process,
                 is_track_chosen: request.track.is_some(),
+                size_warning,
                 log: Log::default(),
             };
             Ok((info, Box::new(decoder)))
@@ -93,6 +106,7 @@ fn command(request: &Request) -> Command {
     command
         .args("-hide_banner -nostdin -nostats -loglevel level+info".split(' '))
         .args(["-f", demuxer])
+        .args(["-ignore_length", "1"].iter().filter(|_| demuxer == WAV))
         .args(input.split(' '))
         .args(
             track
@@ -153,6 +167,7 @@ struct Ffmpeg {
     wav: Box<dyn Decode>,
     process: Process,
     is_track_chosen: bool,
+    size_warning: Arc<OnceLock<Warning>>,
     /// Empty until the end.
     log: Log,
 }
@@ -178,7 +193,8 @@ impl Decode for Ffmpeg {
     fn warnings(&self) -> Vec<Warning> {
         let tracks = self.log.other_tracks().filter(|_| !self.is_track_chosen);
         let damage = self.log.first_error.clone().map(Warning::FfmpegReported);
-        [Some(Warning::DecodedByFfmpeg), tracks, damage]
+        let size = self.size_warning.get().cloned();
+        [Some(Warning::DecodedByFfmpeg), tracks, size, damage]
             .into_iter()
             .flatten()
             .collect()
