@@ -4,6 +4,7 @@ BUILD_PACKAGES := gcc libc6-dev pkg-config libasound2-dev
 PYTHON_PACKAGES := python3 python3-venv
 TEST_PACKAGES := bsdutils chromium chromium-driver codec2 codec2-examples ffmpeg haproxy iproute2 \
 	libsox-fmt-all opus-tools pulseaudio pulseaudio-utils sox speex sptk tmux util-linux valgrind
+DEB_PACKAGES := binutils dpkg-dev
 BENCH_PACKAGES := codec2 opus-tools python3-dev sox speex sptk time
 # Without rustup's standard library for the target $(1), .ci/cross builds one with Debian's Rust.
 rust_packages = $(if $(wildcard $(shell rustc --print target-libdir --target $(1))),,cargo-web rust-web-src rustc-web)
@@ -66,8 +67,8 @@ define install_wheels
 	"$$PYTHON" -m pip install --quiet --disable-pip-version-check $(1)
 endef
 
-.PHONY: demo test lint bench bench-calls bench-links header install-c test-wheel test-aarch64 test-armv7 check-windows \
-	check-macos check-wasm bench-python bench-aarch64
+.PHONY: demo test lint bench bench-calls bench-links header install-c package test-package test-wheel test-aarch64 \
+	test-armv7 check-windows check-macos check-wasm bench-python bench-aarch64
 
 # Sends speech through a call on this machine.
 demo:
@@ -129,6 +130,18 @@ install-c:
 	$(call install_packages,gcc libc6-dev)
 	cargo rustc --locked --release -p melwire-c --crate-type cdylib,staticlib
 	$(SUDO) env DESTDIR="$(DESTDIR)" bindings/c/install.sh "$${CARGO_TARGET_DIR:-target}/release" "$(PREFIX)"
+
+# Builds the Debian package into target/debian.
+package:
+	$(call install_packages,$(BUILD_PACKAGES) $(DEB_PACKAGES))
+	cargo build --locked --release
+	deploy/debian/build "$${CARGO_TARGET_DIR:-target}/release/melwire" target/debian
+
+# Packs the tests' own build of the program, installs it outside the checkout, and runs it.
+test-package:
+	$(call install_packages,$(BUILD_PACKAGES) $(DEB_PACKAGES))
+	cargo test --locked --workspace --no-run
+	.ci/test-package "$${CARGO_TARGET_DIR:-target}/debug/melwire"
 
 # Builds the wheel into target/wheels, and tests it in a fresh environment outside the checkout.
 test-wheel:
