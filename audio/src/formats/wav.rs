@@ -8,6 +8,8 @@ use symphonia::core::codecs::audio::{AudioCodecParameters, AudioDecoderOptions};
 use super::blocks::{self, BlockDecoder, Layout, read_header, skip_header};
 use super::compressed::{self, Hints};
 use super::decode::{Info, Opened, foreign, malformed};
+use super::extent::Extent;
+use super::trailer::Chunking;
 use crate::pcm::Coding;
 use crate::{ErrorKind, SampleFormat, Source, limits};
 
@@ -54,7 +56,17 @@ pub(crate) fn header(rate_hz: u32, samples: Option<u64>) -> Vec<u8> {
     fields.concat()
 }
 
-pub(super) fn open(source: Source) -> Result<Opened, ErrorKind> {
+/// What comes before the sound.
+struct Header {
+    /// They have been read up to the sound's first byte.
+    chunks: Chunks,
+    format: Format,
+    /// The size of the sound, if it is stated.
+    bytes: Option<u64>,
+    fact: Option<u64>,
+}
+
+fn parse_header(source: Source) -> Result<Header, ErrorKind> {
     let mut chunks = Chunks {
         source,
         big_endian: false,
@@ -87,13 +99,6 @@ pub(super) fn open(source: Source) -> Result<Opened, ErrorKind> {
     };
     let format = format.ok_or_else(|| malformed("no format chunk comes before the WAV data"))?;
     limits::check_channels(format.channels)?;
-    if [MPEG, MP3].contains(&format.tag) {
-        let frames = chunks
-            .source
-            .into_stream_of(if size == 0 { u64::MAX } else { size });
-        return compressed::open(frames, Hints::default());
-    }
-    let (layout, coding) = format.layout(chunks.big_endian)?;
 
     let held = chunks
         .source
@@ -102,9 +107,8 @@ pub(super) fn open(source: Source) -> Result<Opened, ErrorKind> {
     let is_placeholder = |top: u64| (top - PLACEHOLDER_SLACK..=top).contains(&size);
     let bytes = match long_size {
         _ if chunks.is_wave64 => Some(size).filter(|size| (1..1 << 62).contains(size)),
-        Some(long) if size == u64::from(UNKNOWN_SIZE) => {
-            Some(long).filter(|n| ![0, u64::MAX].contains(n))
-        }
+        // Some writers of RF64 leave another number than the mark in the data chunk.
+        Some(long) if ![0, u64::MAX].contains(&long) => Some(long),
         // A recorder that died never came back to write the sizes.
         _ if size == 0 && (riff_end <= chunks.position || riff_end >= 1 << 31) => None,
         _ if size == u64::from(UNKNOWN_SIZE) => None,
@@ -113,7 +117,48 @@ pub(super) fn open(source: Source) -> Result<Opened, ErrorKind> {
         }
         _ => Some(size),
     };
-    let claimed = bytes.map(|bytes| layout.samples_in(bytes));
+    Ok(Header {
+        chunks,
+        format,
+        bytes,
+        fact,
+    })
+}
+
+/// A WAV file in a coding that is not read here, up to where its sound really ends.
+pub(super) fn without_trailer(file: Source) -> Result<Extent, ErrorKind> {
+    let (lent, loan) = file.lend();
+    let Header { chunks, bytes, .. } = parse_header(lent)?;
+    let file = loan
+        .recall()
+        .ok_or_else(|| malformed("its WAV header is too long"))?;
+    let size = bytes.map(|bytes| bytes.saturating_add(chunks.position));
+    let file = Source::stream(chunks.source.name(), file);
+    Ok(Extent::compressed(file, chunks.chunking(), size))
+}
+
+pub(super) fn open(source: Source) -> Result<Opened, ErrorKind> {
+    let Header {
+        chunks,
+        format,
+        bytes,
+        fact,
+    } = parse_header(source)?;
+    let chunking = chunks.chunking();
+    if [MPEG, MP3].contains(&format.tag) {
+        let name = chunks.source.name().to_owned();
+        let extent = Extent::compressed(chunks.source, chunking, bytes);
+        let hints = Hints {
+            size_warning: extent.warning.clone(),
+            ..Hints::default()
+        };
+        return compressed::open(Source::stream(&name, extent), hints);
+    }
+
+    let (layout, coding) = format.layout(chunks.big_endian)?;
+    let extent = Extent::new(chunks.source, chunking, chunks.position, bytes)?;
+    let claimed = bytes.filter(|_| !extent.is_understated());
+    let claimed = claimed.map(|bytes| layout.samples_in(bytes));
     // The fact chunk is believed only where it trims the padding of the last block.
     let fact = fact.filter(|fact| {
         claimed.is_some_and(|all| {
@@ -121,7 +166,7 @@ pub(super) fn open(source: Source) -> Result<Opened, ErrorKind> {
                 .is_some_and(|pad| pad < layout.block_samples as u64)
         })
     });
-    let present = held.map(|bytes| layout.samples_in(bytes));
+    let present = extent.length.map(|bytes| layout.samples_in(bytes));
     let info = Info {
         format: format!(
             "{}, {coding}",
@@ -134,10 +179,7 @@ pub(super) fn open(source: Source) -> Result<Opened, ErrorKind> {
     };
     info.check()?;
     limits::check_length(claimed.unwrap_or(0), format.rate_hz)?;
-    Ok((
-        info,
-        Box::new(BlockDecoder::new(chunks.source, layout, bytes, fact)),
-    ))
+    Ok((info, Box::new(BlockDecoder::new(extent, layout, fact))))
 }
 
 struct Chunks {
@@ -148,6 +190,14 @@ struct Chunks {
 }
 
 impl Chunks {
+    fn chunking(&self) -> Chunking {
+        match (self.is_wave64, self.big_endian) {
+            (true, _) => Chunking::Wave64,
+            (_, true) => Chunking::BigEndian,
+            _ => Chunking::Riff,
+        }
+    }
+
     fn number(&self, bytes: &[u8]) -> u64 {
         crate::pcm::word(bytes, self.big_endian)
     }
