@@ -68,6 +68,8 @@ pub struct Stats {
     pub recent_loss_received_percent: f64,
     /// The share of our own datagrams that the server has lately missed.
     pub loss_sent_percent: f64,
+    /// The same share, by the server's reports of the last 5 s.
+    pub recent_loss_sent_percent: f64,
     /// How many later datagrams repeat each frame that is sent.
     pub copies: u32,
     /// Concealed frames, as a share of those played and concealed.

@@ -360,6 +360,13 @@ impl<A: Address> Link<A> {
         figures.unwrap_or_default()
     }
 
+    /// How many of our datagrams the peer has reported as arrived, and as lost, since the link was
+    /// last connected.
+    pub fn sent_datagram_totals(&self) -> (u64, u64) {
+        let totals = self.datagrams.as_ref().map(|side| side.path.sent_totals());
+        totals.unwrap_or_default()
+    }
+
     /// The packet length and the bitrate in use, once there is a paced transport.
     pub fn pace(&self) -> Option<Pace> {
         Some(self.control()?.plan().pace)

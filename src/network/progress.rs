@@ -99,7 +99,10 @@ pub fn figures(stats: &Stats) -> [(&'static str, String); 7] {
             stats.concealed_percent
         ),
     };
-    let (lost_out, lost_in) = (stats.loss_sent_percent, stats.recent_loss_received_percent);
+    let (lost_out, lost_in) = (
+        stats.recent_loss_sent_percent,
+        stats.recent_loss_received_percent,
+    );
     let transport = match stats.transport {
         Transport::Udp => format!("UDP, loss {lost_out:.0} % out, {lost_in:.0} % in"),
         Transport::Grpc => "gRPC over TCP".into(),

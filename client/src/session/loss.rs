@@ -8,7 +8,7 @@ use melwire_link::Time;
 /// Ten of the longest packets, and more than the 4 s between a silent peer's datagrams.
 const WINDOW: Duration = Duration::from_secs(5);
 
-/// The datagrams that have arrived since the call began, and those that have not.
+/// The datagrams that have arrived so far, and those that have not.
 pub(super) type Counts = (u64, u64);
 
 #[derive(Default)]

@@ -34,6 +34,7 @@ pub(super) struct ServerLink {
     /// Datagrams received and lost on earlier connections.
     earlier_datagrams: Counts,
     loss_received: RecentLoss,
+    loss_sent: RecentLoss,
     rejoins: u32,
 }
 
@@ -64,6 +65,7 @@ impl ServerLink {
             frames_unsent: 0,
             earlier_datagrams: (0, 0),
             loss_received: RecentLoss::default(),
+            loss_sent: RecentLoss::default(),
             rejoins: 0,
         }
     }
@@ -90,6 +92,7 @@ impl ServerLink {
     pub fn rejoin(&mut self, terms: &JoinTerms, now: Time) {
         self.earlier_datagrams = self.datagram_counts();
         self.reconnect.joined(terms.handshake, now);
+        self.loss_sent = RecentLoss::default();
         self.rejoins += 1;
         self.link.reconnect(now);
         terms.try_datagrams(&mut self.link, self.transport, now);
@@ -102,6 +105,7 @@ impl ServerLink {
     /// If the call takes only datagrams, and none has ever got through.
     pub fn supervise(&mut self, now: Time) -> Result<Option<Action>, Error> {
         self.loss_received.note(self.datagram_counts(), now);
+        self.loss_sent.note(self.link.sent_datagram_totals(), now);
         self.give_up_at.take_if(|_| self.link.uses_datagrams());
         if let (Some(server), true) = (self.server, self.give_up_at.is_some_and(|at| now >= at)) {
             let cause = "none gets through; a firewall may block UDP".into();
@@ -208,6 +212,7 @@ impl ServerLink {
             loss_received_percent: loss::percent((received, lost)),
             recent_loss_received_percent: self.loss_received.percent(),
             loss_sent_percent: 100.0 * figures.sent_loss,
+            recent_loss_sent_percent: self.loss_sent.percent(),
             copies: if transport == Transport::Udp {
                 figures.copies as u32
             } else {

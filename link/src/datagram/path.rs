@@ -109,6 +109,8 @@ pub(crate) struct Path<A> {
     pub control: Controller,
     /// The last report that acknowledged a new datagram.
     last_report: Option<Report>,
+    /// Our datagrams that the peer's reports cover, and those of them that arrived.
+    reported: (u64, u64),
     speech: SpeechSender,
     last_sent: Option<Time>,
     /// Sealed, and to leave at once.
@@ -148,6 +150,7 @@ impl<A: Address> Path<A> {
             sequences: Sequences::default(),
             control: Controller::with_probes(setup.carrier, pacing, now),
             last_report: None,
+            reported: (0, 0),
             speech: SpeechSender::default(),
             last_sent: None,
             ready: VecDeque::new(),
@@ -209,9 +212,16 @@ impl<A: Address> Path<A> {
             ack_delay: (report.ack_delay < u8::MAX).then_some(ack_delay),
             counts,
         };
+        let acknowledged = self.control.acknowledged();
         let is_new = self.control.take_feedback(feedback, now);
         if is_new {
             self.last_report = Some(report);
+            // The peer's count wraps around, and says nothing of a longer stretch.
+            let covered = self.control.acknowledged() - acknowledged;
+            if let Some((arrived, _)) = counts.filter(|_| covered <= u8::MAX.into()) {
+                self.reported.0 += covered;
+                self.reported.1 += u64::from(arrived);
+            }
         }
         is_new
     }
@@ -390,6 +400,12 @@ impl<A: Address> Path<A> {
 
     pub fn address(&self) -> Option<A> {
         self.address.proven()
+    }
+
+    /// How many of our datagrams the peer has reported as arrived, and as lost.
+    pub fn sent_totals(&self) -> (u64, u64) {
+        let (covered, arrived) = self.reported;
+        (arrived, covered.saturating_sub(arrived))
     }
 
     pub fn figures(&self) -> DatagramFigures {

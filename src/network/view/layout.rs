@@ -103,7 +103,10 @@ mod tests {
         (stats.muted, stats.clipping, stats.half_duplex) = (true, true, true);
         (stats.codec_bps, stats.packet_ms, stats.frames_unsent) = (1200, 480, 30);
         (stats.transport, stats.frames_repaired) = (Transport::Udp, 100);
-        (stats.loss_sent_percent, stats.recent_loss_received_percent) = (20.0, 15.0);
+        (
+            stats.recent_loss_sent_percent,
+            stats.recent_loss_received_percent,
+        ) = (20.0, 15.0);
         stats.recording = true;
         stats.callers.extend((1..=callers).map(|id| {
             let mut caller = CallerStats::default();

@@ -312,8 +312,12 @@ fn the_recent_loss_rises_and_falls_within_seconds() {
         world.ends[GUEST].shape.loss = loss;
         world.run(7);
         let stats = world.ends[GUEST].session.stats();
-        let recent = stats.recent_loss_received_percent;
-        assert!(expected.contains(&recent), "{stats:?}");
+        for recent in [
+            stats.recent_loss_received_percent,
+            stats.recent_loss_sent_percent,
+        ] {
+            assert!(expected.contains(&recent), "{stats:?}");
+        }
         let overall = stats.loss_received_percent;
         assert!((1.0..8.0).contains(&overall), "{stats:?}");
     }
