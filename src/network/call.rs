@@ -4,6 +4,7 @@ use melwire_proto::Invite;
 
 use super::call_options::CallOptions;
 use super::link_options::choose_proxy;
+use super::{notices, progress};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -35,6 +36,12 @@ impl Call {
         let invite: Invite = self.url.parse()?;
         let proxy = choose_proxy(self.proxy.as_deref(), &invite.host)?;
         let mut ready = self.options.prepare()?;
+        ready.warnings.extend(notices::echo_room(&invite));
+        if let Some(advice) =
+            notices::while_waiting(&invite).filter(|_| self.wait && proxy.is_none())
+        {
+            progress::note(advice);
+        }
         (ready.settings.proxy, ready.settings.wait) = (proxy, self.wait);
         ready.call(invite, || Ok(None)).await
     }

@@ -89,6 +89,8 @@ pub struct Ready {
     stats: Option<melwire_audio::Output>,
     controls: Controls,
     pub has_view: bool,
+    /// Told on joining, and kept among the view's events.
+    pub warnings: Vec<String>,
 }
 
 impl CallOptions {
@@ -147,6 +149,7 @@ impl CallOptions {
             output,
             stats: stats.transpose()?,
             controls,
+            warnings: Vec::new(),
             has_view: on_terminal
                 && !self.plain
                 && self.log_level.is_none()
@@ -181,9 +184,15 @@ impl Ready {
             () = &mut stop => bail!("interrupted before joining"),
         };
         let shown = on_joining()?;
+        let warnings = Vec::from_iter(
+            self.warnings
+                .into_iter()
+                .map(melwire_client::Event::Warning),
+        );
+        warnings.iter().for_each(progress::note);
         let attend = async {
             match self.has_view {
-                true => view::show(&mut call, &mut self.controls, place, shown).await,
+                true => view::show(&mut call, &mut self.controls, place, shown, &warnings).await,
                 false => {
                     progress::log(&mut call, &mut self.controls, &place).await;
                     Ok(())

@@ -53,9 +53,9 @@ impl Host {
         let bound = self.server.bind(listening, &self.room, adjust).await?;
         let has_view = ready.has_view;
         let invite = bound.invite.expose();
-        let mut warnings = bound.warnings;
-        warnings.extend(notices::limited_reach(&bound.invite));
-        warnings.extend(notices::echo_room(&bound.invite));
+        ready.warnings = bound.warnings;
+        ready.warnings.extend(notices::limited_reach(&bound.invite));
+        ready.warnings.extend(notices::echo_room(&bound.invite));
         let announce = || {
             if !has_view && self.call.log_level.is_none() {
                 start_log(Level::WARN, false);
@@ -64,9 +64,6 @@ impl Host {
             match self.call.writes_standard_output() {
                 true => progress::note(&invite),
                 false => console::print(format!("{invite}\n"))?,
-            }
-            for warning in &warnings {
-                progress::note(format_args!("warning: {warning}"));
             }
             Ok(Some(invite))
         };

@@ -1,5 +1,6 @@
 //! What users must know about an invite before they wait for each other in vain.
 
+use melwire_client::internal::advice;
 use melwire_proto::internal::Scope;
 use melwire_proto::{ECHO_ROOM, Invite};
 
@@ -33,4 +34,13 @@ pub fn echo_room(invite: &Invite) -> Option<String> {
              other, put another name in place of /{ECHO_ROOM} in the invite, the same for all"
         )
     })
+}
+
+/// For a caller who keeps trying, and so never sees the error that would explain the address.
+pub fn while_waiting(invite: &Invite) -> Option<String> {
+    let is_limited = matches!(
+        Scope::of(&invite.host),
+        Scope::Machine | Scope::Link | Scope::Private
+    );
+    is_limited.then(|| advice(invite))
 }

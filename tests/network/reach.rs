@@ -80,9 +80,13 @@ fn an_onion_name_is_left_to_the_proxy_which_is_not_blamed_for_a_server_that_is_d
 }
 
 #[test]
-fn the_echo_room_is_explained_wherever_its_invite_is_given() {
+fn the_echo_room_is_explained_wherever_its_invite_is_given_or_used() {
     const NOTICE: &str = "each caller hears only their own voice";
-    Server::start(&["--secure"]).process.wait_for(NOTICE);
+    let server = Server::start(&["--secure"]);
+    server.process.wait_for(NOTICE);
+    Caller::join(&server.invite("echo"), "", &[])
+        .process
+        .wait_for(NOTICE);
     let mut host = melwire(&["host", "--listen", "127.0.0.1:0", "--room", "echo"]);
     Caller::start(&mut host, &[]).process.wait_for(NOTICE);
     let serve = format!("exec timeout --foreground 60 '{MELWIRE}' serve --listen 127.0.0.1:0");
@@ -97,6 +101,7 @@ fn a_caller_waits_for_the_host_and_ends_when_the_host_hangs_up() {
     let address = spare_address();
     let mut call = melwire(&["call", &format!("http://{address}/call."), "--wait"]);
     let mut guest = Caller::start(&mut call, &[]);
+    guest.process.wait_for("127.0.0.1 is a loopback address");
     guest.process.wait_for("waiting for");
     let mut host = Caller::start(
         &mut melwire(&["host", "--listen", &address]),

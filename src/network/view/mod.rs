@@ -10,7 +10,7 @@ use std::fmt::Display;
 use std::io;
 use std::time::{Duration, Instant};
 
-use melwire_client::Call;
+use melwire_client::{Call, Event};
 use tokio::time::MissedTickBehavior;
 
 use self::keys::{Action, Keys};
@@ -28,11 +28,13 @@ pub async fn show(
     controls: &mut Controls,
     place: String,
     invite: Option<String>,
+    warnings: &[Event],
 ) -> io::Result<()> {
     let mut terminal = Terminal::new(controls.push_to_talk);
     let mut input = terminal::input();
     let mut keys = Keys::new(controls.push_to_talk);
     let mut view = View::new(place, invite, controls.push_to_talk, call.stats());
+    warnings.iter().for_each(|warning| view.log(warning));
     let mut ticker = tokio::time::interval(REDRAW_EVERY);
     ticker.set_missed_tick_behavior(MissedTickBehavior::Skip);
     let mut log_ticker = progress::figures_ticker();
