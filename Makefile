@@ -3,7 +3,7 @@
 BUILD_PACKAGES := gcc libc6-dev pkg-config libasound2-dev
 PYTHON_PACKAGES := python3 python3-venv
 TEST_PACKAGES := bsdutils chromium chromium-driver codec2 codec2-examples ffmpeg haproxy iproute2 \
-	libsox-fmt-all opus-tools pulseaudio pulseaudio-utils sox speex sptk tmux util-linux valgrind
+	libsox-fmt-all nginx opus-tools pulseaudio pulseaudio-utils sox speex sptk tmux util-linux valgrind
 DEB_PACKAGES := binutils dpkg-dev
 BENCH_PACKAGES := codec2 opus-tools python3-dev sox speex sptk time
 # Without rustup's standard library for the target $(1), .ci/cross builds one with Debian's Rust.

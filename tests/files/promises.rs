@@ -23,7 +23,7 @@ fn every_command_has_its_flags_and_an_example() {
     let server = "--listen --advertise --secure --no-tls --no-token --cert --key --token-file \
         --state-dir --metrics --max-connections --max-rooms --max-callers --max-message-bytes \
         --max-message-rate --max-name-length --max-idle --max-codec-streams \
-        --max-connections-per-address --advertise-udp --no-udp";
+        --max-connections-per-address --advertise-udp --no-udp --listen-udp --trusted-proxy";
     let pick = "--channel --track --no-ffmpeg";
     for (command, flags) in [
         ("encode", &*format!("--bitrate {sound}")),
