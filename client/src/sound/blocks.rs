@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use crate::{BLOCK_DURATION, BLOCK_SAMPLES, Block, Error, Event, Stats};
+use crate::{BLOCK_DURATION, Block, Error, Event, Stats};
 
 /// A source of blocks. No method waits.
 pub(crate) trait Capture: Send {
@@ -50,11 +50,4 @@ impl BlockClock {
     pub fn passed(&mut self, now: Instant) -> bool {
         self.next + BLOCK_DURATION <= now && self.begun(now).is_some()
     }
-}
-
-/// Takes a block from the front of `samples`, if there are enough.
-pub(super) fn take_block(samples: &mut Vec<f32>) -> Option<Block> {
-    let block = *samples.first_chunk()?;
-    samples.drain(..BLOCK_SAMPLES);
-    Some(block)
 }

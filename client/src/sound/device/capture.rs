@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use rtrb::Consumer;
 
 use super::supervisor::Supervisor;
-use crate::sound::blocks::{BlockClock, Capture, take_block};
+use crate::sound::blocks::{BlockClock, Capture};
 use crate::{BLOCK_SAMPLES, Block, Event};
 
 /// No live microphone gives exact zeros for five seconds.
@@ -66,7 +66,8 @@ impl Capture for DeviceCapture {
                 port.resampler.push(raw, &mut self.samples);
             });
         }
-        let block = take_block(&mut self.samples)?;
+        let block = *self.samples.first_chunk()?;
+        self.samples.drain(..BLOCK_SAMPLES);
         self.earliest += (now - self.earliest).saturating_sub(LONGEST_BURST) + SHORTEST_BLOCK;
         self.clock = BlockClock::new(now);
 
