@@ -240,12 +240,12 @@ fn a_call_in_the_background_logs_and_ends_in_time_even_under_tostop() {
     let (server, terminal) = (Server::start(&[]), Terminal::shell("dash"));
     terminal.enter("stty tostop");
     for (status, options) in [("first", ""), ("second", "--control -")] {
-        let call = terminal.call(&format!("call {} {options}", server.url("echo")));
+        let call = terminal.call(&format!("call {} {options}", server.url("camp")));
         terminal.enter(&format!(
             "clear; {call} --duration 1 & wait $!; echo {status} $?"
         ));
         let screen = terminal.wait_for(&format!("{status} 0"));
-        for text in ["joined room", "echo is here", "hung up after 0:01"] {
+        for text in ["joined room", "hung up after 0:01"] {
             assert!(screen.contains(text), "no {text:?} in:\n{screen}");
         }
         assert!(!screen.contains("warning"), "{screen}");

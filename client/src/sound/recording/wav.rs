@@ -73,7 +73,12 @@ impl WavWriter {
         match &mut self.target {
             Target::InPlace(file, path, syncer) => {
                 let header = header(self.channels, Some(self.data_bytes));
-                let written = append(file, &bytes, &header).and_then(|()| syncer.check());
+                let written = append(file, &bytes, &header);
+                if written.is_err() {
+                    // The first failure is the one to report.
+                    let _ = fit_header(file, self.channels);
+                }
+                let written = written.and_then(|()| syncer.check());
                 written.map_err(|error| failure(path, &error))
             }
             Target::Output(output) => Ok(output.write(&bytes)?),
@@ -97,6 +102,15 @@ fn append(file: &mut File, sound: &[u8], header: &[u8]) -> io::Result<()> {
     file.write_all(sound)?;
     file.rewind()?;
     file.write_all(header)
+}
+
+/// After a write that was cut short, makes the header state the whole frames that reached the file.
+fn fit_header(file: &mut File, channels: u16) -> io::Result<()> {
+    let header_bytes = header(channels, None).len() as u64;
+    let written = file.metadata()?.len().saturating_sub(header_bytes);
+    let data_bytes = written - written % u64::from(channels * SAMPLE_BYTES);
+    file.set_len(header_bytes + data_bytes)?;
+    append(file, &[], &header(channels, Some(data_bytes)))
 }
 
 fn failure(path: &Path, error: &io::Error) -> Error {
