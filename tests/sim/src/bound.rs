@@ -1,10 +1,12 @@
 //! The yardstick: a sender that is told the link beforehand and keeps to one plan, and a listener
 //! who is told the best fixed delay. It uses none of the code that it judges.
 
+use std::collections::VecDeque;
+
 use melwire_codec::{Bitrate, Frame};
 
-use crate::call::{STREAM, joined_wire};
-use crate::scenario::{CALL_MS, Scenario};
+use crate::call::{STEP_MS, STREAM, TAIL_MS, joined_wire};
+use crate::scenario::{CALL_MS, Hazard, Scenario};
 use crate::score::{Played, Score};
 use crate::script::FRAME_MS;
 use crate::wire::DATAGRAM_BYTES;
@@ -12,6 +14,8 @@ use crate::wire::DATAGRAM_BYTES;
 const PACKET_FRAMES: [usize; 10] = [1, 2, 3, 4, 5, 6, 8, 10, 12, 16];
 /// Shares of the link's rate.
 const LOADS: [f64; 2] = [0.8, 0.97];
+/// What is tried of a link that others use too.
+const SHARES: [f64; 3] = [0.25, 0.45, 0.8];
 /// The format's own bytes on a datagram, and on its copies.
 const ENVELOPE_BYTES: usize = 14;
 const COPY_HEAD_BYTES: usize = 4;
@@ -43,12 +47,14 @@ fn plans(scenario: &Scenario, direction: usize) -> Vec<Plan> {
     let rates = (0..CALL_MS)
         .step_by(1000)
         .map(|ms| scenario.shape_at(direction, ms).bits_per_second);
-    let rates = [rates.fold(f64::MAX, f64::min), shape.bits_per_second];
-    let most_copies = if shape.loss > 0.0 && !shape.blocks_udp {
-        4
-    } else {
-        0
+    let rates = match scenario.hazard {
+        Hazard::HalfDuplex { .. } | Hazard::Download => {
+            Vec::from(SHARES.map(|share| share * shape.bits_per_second))
+        }
+        _ => vec![rates.fold(f64::MAX, f64::min), shape.bits_per_second],
     };
+    let may_lose = shape.loss > 0.0 || shape.download_from_ms.is_some();
+    let most_copies = if may_lose && !shape.blocks_udp { 4 } else { 0 };
     let mut plans = Vec::new();
     for bps in rates
         .into_iter()
@@ -119,42 +125,75 @@ fn scores_of(plan: Plan, scenario: &Scenario, direction: usize) -> Vec<Score> {
         .collect()
 }
 
+/// A packet that holds these frames, each with its length.
+struct Sent {
+    at_ms: u64,
+    bytes: usize,
+    frames: Vec<(usize, usize)>,
+}
+
+fn packets(plan: Plan, scenario: &Scenario, direction: usize) -> Vec<Sent> {
+    let script = &scenario.scripts[direction].packets;
+    let overhead_bytes = overhead_bytes(plan.copies, scenario.shapes[direction].blocks_udp);
+    let is_speech = |number: &usize| {
+        let packet = script[*number].as_ref();
+        packet.is_some_and(|packet| !packet.kind.is_background())
+    };
+    let packet = |first: usize| {
+        let end = script.len().min(first + plan.frames);
+        let numbers = (first.saturating_sub(plan.copies * plan.frames)..end).filter(is_speech);
+        let with_length = |number| match number < first {
+            true => (number, plan.copy_bytes),
+            false => (number, plan.bytes),
+        };
+        let frames: Vec<_> = numbers.map(with_length).collect();
+        Sent {
+            at_ms: end as u64 * FRAME_MS,
+            bytes: overhead_bytes + frames.iter().map(|(_, bytes)| bytes).sum::<usize>(),
+            frames,
+        }
+    };
+    let packets = (0..script.len()).step_by(plan.frames).map(packet);
+    packets.filter(|sent| !sent.frames.is_empty()).collect()
+}
+
+/// One direction's packets as they leave a half-duplex channel, if both ends keep to the plan.
+fn after_sharing(plan: Plan, scenario: &Scenario, direction: usize) -> Option<Vec<Sent>> {
+    let (mut channel, shape) = (scenario.shared_channel()?, &scenario.shapes[direction]);
+    let mut waiting = [0, 1].map(|side| VecDeque::from(packets(plan, scenario, side)));
+    let mut passed = Vec::new();
+    for now_ms in (0..CALL_MS + TAIL_MS).step_by(STEP_MS as usize) {
+        for (side, waiting) in waiting.iter_mut().enumerate() {
+            if let Some(sent) = waiting.pop_front_if(|sent| sent.at_ms <= now_ms) {
+                channel.offer(side, sent.bytes, sent, shape, now_ms);
+            }
+        }
+        while let Some((side, sent, at_ms)) = channel.take(shape, now_ms) {
+            passed.extend((side == direction).then_some(Sent { at_ms, ..sent }));
+        }
+    }
+    Some(passed)
+}
+
 /// Gives the first arrival of each frame that comes: its number, its time and its length.
 fn send(plan: Plan, scenario: &Scenario, direction: usize) -> Vec<(usize, u64, usize)> {
-    let script = &scenario.scripts[direction];
     let mut wire = joined_wire::<()>(&scenario.shapes[direction], scenario.seed, direction);
-    let mut arrivals = vec![None; script.packets.len()];
-    let is_speech = |number: &usize| {
-        script.packets[*number]
-            .as_ref()
-            .is_some_and(|p| !p.kind.is_background())
-    };
+    let mut arrivals = vec![None; scenario.scripts[direction].packets.len()];
+    let shared = after_sharing(plan, scenario, direction);
     let mut last_ms = 0;
-    for first in (0..arrivals.len()).step_by(plan.frames) {
-        let end = arrivals.len().min(first + plan.frames);
-        let frames = (first.saturating_sub(plan.copies * plan.frames)..end).filter(is_speech);
-        let length = |number: usize| {
-            if number < first {
-                plan.copy_bytes
-            } else {
-                plan.bytes
-            }
-        };
-        let speech_bytes: usize = frames.clone().map(length).sum();
-        if speech_bytes == 0 {
-            continue;
-        }
-        let now_ms = end as u64 * FRAME_MS;
-        let shape = scenario.shape_at(direction, now_ms);
-        let bytes = speech_bytes + overhead_bytes(plan.copies, shape.blocks_udp);
+    for sent in shared.unwrap_or_else(|| packets(plan, scenario, direction)) {
+        let shape = scenario.shape_at(direction, sent.at_ms);
         let arrival_ms = match shape.blocks_udp {
-            true => Some(wire.carry_segment(bytes, &shape, now_ms).max(last_ms)),
-            false => wire.carry_datagram(bytes, &shape, now_ms),
+            true => Some(
+                wire.carry_segment(sent.bytes, &shape, sent.at_ms)
+                    .max(last_ms),
+            ),
+            false => wire.carry_datagram(sent.bytes, &shape, sent.at_ms),
         };
         if let Some(at_ms) = arrival_ms {
             last_ms = at_ms;
-            for number in frames {
-                arrivals[number].get_or_insert((number, at_ms, length(number)));
+            for (number, bytes) in sent.frames {
+                arrivals[number].get_or_insert((number, at_ms, bytes));
             }
         }
     }

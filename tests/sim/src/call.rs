@@ -9,14 +9,15 @@ use melwire_link::{
     Carrier, DatagramSetup, Keys, Link, Message, Pacing, Packet, Role, Time, Trial,
 };
 
+use crate::half_duplex::HalfDuplex;
 use crate::scenario::{CALL_MS, HANDSHAKE_BYTES, Scenario};
 use crate::score::Played;
 use crate::script::{FRAME_MS, Script};
 use crate::wire::{DATAGRAM_BYTES, Shape, Wire};
 
-const STEP_MS: u64 = 10;
+pub const STEP_MS: u64 = 10;
 /// The call goes on this long after the last word, so that late speech is still played.
-const TAIL_MS: u64 = 6000;
+pub const TAIL_MS: u64 = 6000;
 pub const STREAM: Carrier = Carrier {
     overhead_bytes: 176,
     loses_packets: false,
@@ -35,6 +36,9 @@ pub fn run_call(scenario: &Scenario) -> [Vec<Played>; 2] {
     });
     let mut guest = Caller::join(&mut room, scenario.shapes, 6, scenario.seed);
     let mut host = Caller::join(&mut room, [Shape::LOOPBACK; 2], 1, 0);
+    guest.channel = scenario
+        .shared_channel()
+        .map(|channel| (channel, scenario.shapes[0]));
     for now_ms in (0..CALL_MS + TAIL_MS).step_by(STEP_MS as usize) {
         let _span = tracing::debug_span!("at", ms = now_ms).entered();
         guest.shapes = [0, 1].map(|direction| scenario.shape_at(direction, now_ms));
@@ -57,6 +61,8 @@ struct Caller {
     shapes: [Shape; 2],
     up: Wire<Message, ()>,
     down: Wire<Message, ()>,
+    /// On a half-duplex link, what datagrams pass before those wires.
+    channel: Option<(HalfDuplex<Vec<u8>>, Shape)>,
     buffer: JitterBuffer,
     /// When the loudspeaker needs more.
     playing_until_ms: u64,
@@ -112,6 +118,7 @@ impl Caller {
             shapes,
             up,
             down,
+            channel: None,
             buffer: JitterBuffer::default(),
             playing_until_ms: 0,
             is_quiet: false,
@@ -120,7 +127,12 @@ impl Caller {
     }
 
     fn step(&mut self, says: &Script, hears: &Script, now_ms: u64) {
-        let (now, [up, down]) = (time(now_ms), &self.shapes);
+        let (now, [up, down]) = (time(now_ms), &{ self.shapes });
+        while let Some((channel, shape)) = &mut self.channel
+            && let Some((direction, datagram, left_ms)) = channel.take(shape, now_ms)
+        {
+            self.put_on_wire(direction, datagram, left_ms);
+        }
         while let Some((datagram, (), at_ms)) = self.down.receive_datagram(now_ms) {
             for packet in self
                 .link
@@ -144,7 +156,7 @@ impl Caller {
             self.link.push(packet.clone(), Band::Narrow, now);
         }
         while let Some(datagram) = self.link.poll_datagram(now) {
-            self.up.send_datagram(datagram.bytes, (), up, now_ms);
+            self.send_datagram(0, datagram.bytes, now_ms);
         }
         if let Some(message) = self.link.poll_message(now) {
             self.up.send(encoded_bytes(&message), message, up, now_ms);
@@ -152,6 +164,19 @@ impl Caller {
         while self.playing_until_ms < now_ms + STEP_MS {
             self.playing_until_ms += self.play(hears);
         }
+    }
+
+    fn send_datagram(&mut self, direction: usize, datagram: Vec<u8>, now_ms: u64) {
+        let bytes = datagram.len() + DATAGRAM_BYTES;
+        match &mut self.channel {
+            Some((channel, shape)) => channel.offer(direction, bytes, datagram, shape, now_ms),
+            None => self.put_on_wire(direction, datagram, now_ms),
+        }
+    }
+
+    fn put_on_wire(&mut self, direction: usize, datagram: Vec<u8>, at_ms: u64) {
+        let wires = [&mut self.up, &mut self.down];
+        wires[direction].send_datagram(datagram, (), &self.shapes[direction], at_ms);
     }
 
     /// Takes the jitter buffer's next step, and tells how long it lasts.
@@ -196,8 +221,7 @@ impl Caller {
     fn leave_relay(&mut self, room: &mut Room<(), ()>, now_ms: u64) {
         let mailbox = &mut room.member(self.id).expect("no one leaves").mailbox;
         while let Some(datagram) = mailbox.link.poll_datagram(time(now_ms)) {
-            self.down
-                .send_datagram(datagram.bytes, (), &self.shapes[1], now_ms);
+            self.send_datagram(1, datagram.bytes, now_ms);
         }
         if let Some(delivery) = mailbox.poll(time(now_ms)) {
             self.down.send(

@@ -7,6 +7,8 @@
 
 mod bound;
 mod call;
+mod download;
+mod half_duplex;
 mod scenario;
 mod score;
 mod script;

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use crate::half_duplex::HalfDuplex;
 use crate::script::{FRAME_MS, Script};
 use crate::wire::Shape;
 
@@ -26,6 +27,12 @@ pub enum Hazard {
     },
     Outage(Range<u64>),
     UdpBlocked,
+    /// Both directions share the rate, and the channel takes this long to turn around.
+    HalfDuplex {
+        turn_ms: u64,
+    },
+    /// A TCP download shares the downlink.
+    Download,
 }
 
 impl Hazard {
@@ -37,6 +44,8 @@ impl Hazard {
             Self::Swing { .. } => "swinging rate",
             Self::Outage(_) => "outage",
             Self::UdpBlocked => "UDP blocked",
+            Self::HalfDuplex { .. } => "half duplex",
+            Self::Download => "download",
         }
     }
 }
@@ -58,7 +67,7 @@ impl Scenario {
             0..15 => Hazard::Shaper,
             15..22 => Hazard::Policer,
             22..32 => Hazard::Swing {
-                share: log_uniform(random, 0.2..0.7),
+                share: log_uniform(random, 0.1..0.7),
                 period_ms: random.u64(8000..25_000),
             },
             32..40 => {
@@ -66,13 +75,18 @@ impl Scenario {
                 Hazard::Outage(start_ms..start_ms + random.u64(2000..15_000))
             }
             40..52 => Hazard::UdpBlocked,
+            52..60 => Hazard::HalfDuplex {
+                turn_ms: log_uniform(random, 10.0..200.0) as u64,
+            },
+            60..68 => Hazard::Download,
             _ => Hazard::None,
         };
-        // The stream's overhead alone fills a slower link.
-        let slowest_bps = if hazard == Hazard::UdpBlocked {
-            4800.0
-        } else {
-            SLOWEST_BPS
+        let slowest_bps = match hazard {
+            // The stream's overhead alone fills a slower link, and so do two talkers who share one.
+            Hazard::UdpBlocked | Hazard::HalfDuplex { .. } => 4800.0,
+            // On a slower link, a single segment holds speech up for over a second.
+            Hazard::Download => 12_000.0,
+            _ => SLOWEST_BPS,
         };
         let mut down = Shape::limited(log_uniform(random, slowest_bps..FASTEST_BPS), 0.0);
         let delays_ms = if random.f64() < 0.05 {
@@ -81,7 +95,12 @@ impl Scenario {
             10.0..700.0
         };
         down.delay_ms = log_uniform(random, delays_ms) as u64;
-        down.queue_ms = log_uniform(random, 200.0..20_000.0) as u64;
+        // A download fills the queue, and no call can be held behind a long one.
+        let longest_queue_ms = match hazard {
+            Hazard::Download => 2000.0,
+            _ => 20_000.0,
+        };
+        down.queue_ms = log_uniform(random, 200.0..longest_queue_ms) as u64;
         if random.bool() {
             down.jitter_ms = log_uniform(random, 5.0..1000.0) as u64;
         }
@@ -89,7 +108,7 @@ impl Scenario {
             let most = if hazard == Hazard::UdpBlocked {
                 0.03
             } else {
-                0.25
+                0.4
             };
             down.loss = log_uniform(random, 0.005..most);
             down.losses_in_a_run = if random.bool() {
@@ -106,9 +125,12 @@ impl Scenario {
         }
         down.blocks_udp = hazard == Hazard::UdpBlocked;
         let mut up = down;
-        if random.f64() < 0.25 {
+        if hazard == Hazard::Download {
+            down.download_from_ms = Some(random.u64(..20_000));
+        }
+        if random.f64() < 0.25 && !matches!(hazard, Hazard::HalfDuplex { .. }) {
             up.bits_per_second =
-                slowest_bps.max(down.bits_per_second * log_uniform(random, 0.25..1.0));
+                slowest_bps.max(down.bits_per_second * log_uniform(random, 0.05..1.0));
         }
         let takes_turns = random.bool();
         Self {
@@ -129,9 +151,19 @@ impl Scenario {
             Hazard::Outage(span_ms) if span_ms.contains(&now_ms) => {
                 shape.out_until_ms = span_ms.end
             }
+            // The shared channel has the rate, and the wires after it have all else.
+            Hazard::HalfDuplex { .. } => shape.bits_per_second = Shape::LOOPBACK.bits_per_second,
             _ => {}
         }
         shape
+    }
+
+    /// The channel that packets pass before their own direction's wire, if the link is half duplex.
+    pub(crate) fn shared_channel<T>(&self) -> Option<HalfDuplex<T>> {
+        match self.hazard {
+            Hazard::HalfDuplex { turn_ms } => Some(HalfDuplex::new(turn_ms)),
+            _ => None,
+        }
     }
 }
 

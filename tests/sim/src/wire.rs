@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
+use crate::download::{self, Download};
+
 /// gRPC, HTTP/2 and TLS on a message.
 const FRAMING_BYTES: usize = 5 + 9 + 22;
 /// TCP, IP and Ethernet on a segment, and so the whole of a bare acknowledgement.
@@ -32,6 +34,8 @@ pub struct Shape {
     /// All is lost before then.
     pub out_until_ms: u64,
     pub blocks_udp: bool,
+    /// From when a TCP download shares the queue.
+    pub download_from_ms: Option<u64>,
 }
 
 impl Shape {
@@ -52,7 +56,12 @@ impl Shape {
             stalled_until_ms: 0,
             out_until_ms: 0,
             blocks_udp: false,
+            download_from_ms: None,
         }
+    }
+
+    pub(crate) fn sending_ms(&self, bytes: usize) -> f64 {
+        8000.0 * bytes as f64 / self.bits_per_second
     }
 }
 
@@ -66,6 +75,7 @@ pub struct Wire<T, A> {
     /// When the bucket will be full again.
     refilled_ms: f64,
     is_losing: bool,
+    download: Option<Download>,
     random: fastrand::Rng,
     /// All that was offered, and the part of it on the stream.
     pub bytes: usize,
@@ -80,6 +90,7 @@ impl<T, A: Copy> Wire<T, A> {
             last_arrival_ms: 0,
             refilled_ms: 0.0,
             is_losing: false,
+            download: None,
             random: fastrand::Rng::with_seed(seed),
             bytes: 0,
             stream_bytes: 0,
@@ -135,10 +146,32 @@ impl<T, A: Copy> Wire<T, A> {
         shape: &Shape,
         now_ms: u64,
     ) -> Option<u64> {
+        self.run_download(shape, now_ms);
+        self.carry(bytes, shape, now_ms)
+    }
+
+    fn run_download(&mut self, shape: &Shape, until_ms: u64) {
+        let fresh = || shape.download_from_ms.map(Download::starting_at);
+        let Some(mut download) = self.download.take().or_else(fresh) else {
+            return;
+        };
+        while let Some(now_ms) = download.next_segment(until_ms) {
+            let arrives_ms = self.carry(download::SEGMENT_BYTES, shape, now_ms);
+            // A loss is noticed when the next segment would have been acknowledged.
+            let missed_ms = || {
+                let next_ms = shape.sending_ms(download::SEGMENT_BYTES) as u64 + shape.delay_ms;
+                now_ms.max(self.refilled_ms as u64) + next_ms
+            };
+            let known_ms = arrives_ms.unwrap_or_else(missed_ms) + shape.delay_ms;
+            download.note(known_ms, arrives_ms.is_none());
+        }
+        self.download = Some(download);
+    }
+
+    fn carry(&mut self, bytes: usize, shape: &Shape, now_ms: u64) -> Option<u64> {
         let (bytes, refilled_ms) = (bytes + shape.framing_bytes, self.refilled_ms);
         let passed_ms = self.occupy(bytes, shape, now_ms);
-        let waited_ms =
-            passed_ms as f64 - now_ms as f64 - 8000.0 * bytes as f64 / shape.bits_per_second;
+        let waited_ms = passed_ms as f64 - now_ms as f64 - shape.sending_ms(bytes);
         if waited_ms > shape.queue_ms as f64 {
             self.refilled_ms = refilled_ms;
             return None;
@@ -180,7 +213,7 @@ impl<T, A: Copy> Wire<T, A> {
 
     /// Gives the time at which the bytes have passed the bucket.
     pub(crate) fn occupy(&mut self, bytes: usize, shape: &Shape, now_ms: u64) -> u64 {
-        let ms_per_byte = 8000.0 / shape.bits_per_second;
+        let ms_per_byte = shape.sending_ms(1);
         self.refilled_ms = self.refilled_ms.max(now_ms as f64) + bytes as f64 * ms_per_byte;
         now_ms.max((self.refilled_ms - shape.burst_bytes * ms_per_byte) as u64)
     }
