@@ -13,8 +13,8 @@ use crate::time::Time;
 
 /// The slowest link that holds a call. It is assumed until the first probes are answered.
 const SLOWEST_BPS: f64 = 1200.0;
-/// A higher rate in the other direction may be a shaper's burst, and is no guess at this one's.
-const MAX_GUESS_BPS: f64 = 100_000.0;
+/// Probes that show a higher rate may have met a shaper's burst, or been bunched by jitter.
+pub(super) const MAX_TRUSTED_BPS: f64 = 100_000.0;
 /// The factor of one rise. A probe that shows less than half a step counts as no gain.
 const STEP: f64 = 1.25;
 /// The limits of the dwell, which is the time at one rate before the next rise.
@@ -116,7 +116,7 @@ impl Capacity {
 
     /// Takes the rate of the other direction, which is seldom much faster.
     pub fn guess(&mut self, bps: f64) {
-        if !self.is_known() && bps <= MAX_GUESS_BPS {
+        if !self.is_known() && bps <= MAX_TRUSTED_BPS {
             self.bps = bps.max(SLOWEST_BPS);
         }
     }
@@ -179,6 +179,13 @@ impl Capacity {
         }
         self.change(bps.min(self.bps), State::Cut, now);
         (self.hint, self.safe_bps, self.was_congested) = (Hint::None, self.bps, true);
+    }
+
+    /// Others use the path too, and this rate is the call's share.
+    pub fn share(&mut self, bps: f64, now: Time) {
+        if bps.max(SLOWEST_BPS) != self.bps {
+            self.change(bps, State::Cut, now);
+        }
     }
 
     /// Goes back to the estimate after the last congestion, and tells whether there has been any.

@@ -9,20 +9,22 @@ mod history;
 mod loss;
 mod plan;
 mod queue;
+mod sharing;
 
 use std::time::Duration;
 
 use melwire_codec::{Band, Bitrate};
 use tracing::debug;
 
-use self::capacity::Capacity;
+use self::capacity::{Capacity, MAX_TRUSTED_BPS};
 use self::demand::{Demand, Talkers};
 pub(crate) use self::history::Feedback;
 use self::history::{History, Sample};
 use self::loss::{Loss, LossMonitor};
 use self::plan::Conditions;
 pub(crate) use self::plan::{ENVELOPE_BYTES, Plan};
-use self::queue::QueueMonitor;
+use self::queue::{QueueMonitor, Reading};
+use self::sharing::Sharing;
 use crate::carrier::Carrier;
 use crate::pace::{HEARTBEAT, Pacing};
 use crate::packet::Packet;
@@ -34,6 +36,10 @@ const TARGET_LOAD: f64 = 0.9;
 const MAX_HEADROOM: f64 = 3.0;
 /// Speech may join a queue this long, and wait as long again for its turn.
 const TOLERATED_QUEUE: Duration = Duration::from_millis(200);
+/// On a shared path, only a queue longer than this makes the call pause.
+const MAX_SHARED_QUEUE: Duration = Duration::from_secs(2);
+/// In a recovery period, the estimate is cut again only if the path delivers less than this share of it.
+const FAR_BELOW: f64 = 0.7;
 /// The circuit breaker's rate, which is sent while the peer gives no feedback.
 const THROTTLED_BPS: f64 = 2400.0;
 /// A path that cannot be probed starts at a rate that gives each packet this much speech.
@@ -46,6 +52,7 @@ pub(crate) struct Controller {
     capacity: Capacity,
     queue: QueueMonitor,
     loss: LossMonitor,
+    sharing: Sharing,
     talkers: Talkers,
     conditions: Conditions,
     plan: Plan,
@@ -88,6 +95,7 @@ impl Controller {
             capacity,
             queue: QueueMonitor::default(),
             loss: LossMonitor::default(),
+            sharing: Sharing::default(),
             talkers: Talkers::default(),
             conditions,
             plan: conditions.best(limits(pacing, &capacity, &conditions), None),
@@ -127,30 +135,81 @@ impl Controller {
         self.is_throttled = false;
         let in_recovery = sample.previous_sent < self.recovery_start;
         let reading = self.queue.read(sample, self.capacity.bps(), in_recovery);
-        if !in_recovery && self.capacity.is_known() {
-            let by_loss = self.loss.note(sample.tally, reading.is_queued);
-            let fallback = self.capacity.fallback_bps(now);
-            // A stream's window keeps a queue from growing, so there a standing one counts too.
-            let is_stream = !self.conditions.carrier.loses_packets;
-            let signals = [
-                ("delay", reading.overuse_bps),
-                ("loss", by_loss.map(|share| share * self.planned_bps())),
-                ("standing queue", reading.standing_bps.filter(|_| is_stream)),
-                ("failed rise", fallback.filter(|_| reading.is_queued)),
-            ];
-            if let Some((signal, Some(bps))) = signals.into_iter().find(|(_, bps)| bps.is_some()) {
-                debug!(signal, queued_ms = reading.queued.as_millis(), "congestion");
-                self.capacity.congested(bps, now);
-                self.loss.restart();
-                self.drain(sample.sent + reading.queued, sample.total_bytes, now);
-            } else if reading.is_early {
-                self.capacity.note_early_packet();
-            } else if !reading.is_queued && self.is_tested_by(sample) {
-                self.capacity.note_empty_queue(now);
+        if self.capacity.is_known() {
+            match self.congestion(sample, reading, in_recovery, now) {
+                Some(bps) => self.back_off(bps, sample, reading, now),
+                None if in_recovery => {}
+                None if reading.is_early => self.capacity.note_early_packet(),
+                None if reading.is_queued || !self.is_tested_by(sample) => {}
+                None => self.capacity.note_empty_queue(now),
             }
         }
-        self.replan(self.conditions.demand);
+        self.keep_to_share(now);
         true
+    }
+
+    /// The rate that the path delivers, if the sample shows congestion.
+    fn congestion(
+        &mut self,
+        sample: Sample,
+        reading: Reading,
+        in_recovery: bool,
+        now: Time,
+    ) -> Option<f64> {
+        // On a stream, a surge is most often a retransmission.
+        let is_stream = !self.conditions.carrier.loses_packets;
+        let surge_bps = reading.surge_bps.filter(|_| !is_stream);
+        let (signal, bps) = if in_recovery {
+            // Older packets count only if they show that the estimate is still far too high. An
+            // estimate that is too high to trust comes with jitter that may not be known yet.
+            let estimate = Some(self.capacity.bps()).filter(|bps| *bps <= MAX_TRUSTED_BPS)?;
+            (
+                "surge",
+                surge_bps.filter(|bps| *bps < FAR_BELOW * estimate)?,
+            )
+        } else {
+            let by_loss = self.loss.note(sample.tally, reading.is_queued);
+            // The plan may be the circuit breaker's by now.
+            let sent_bps = 8.0 * sample.tally.bytes / sample.tally.seconds.max(plan::seconds(1));
+            let sent_bps = sent_bps.max(self.planned_bps()).min(self.capacity.bps());
+            let fallback = self.capacity.fallback_bps(now);
+            // A stream's window keeps a queue from growing, so there a standing one counts too.
+            let signals = [
+                ("delay", reading.overuse_bps),
+                ("loss", by_loss.map(|share| share * sent_bps)),
+                ("standing queue", reading.standing_bps.filter(|_| is_stream)),
+                ("failed rise", fallback.filter(|_| reading.is_queued)),
+                ("surge", surge_bps),
+            ];
+            let mut signals = signals.into_iter();
+            signals.find_map(|(signal, bps)| Some((signal, bps?)))?
+        };
+        debug!(signal, queued_ms = reading.queued.as_millis(), "congestion");
+        Some(bps)
+    }
+
+    /// Cuts the rate and lets the queue drain, unless that would only leave more to others on the path.
+    fn back_off(&mut self, bps: f64, sample: Sample, reading: Reading, now: Time) {
+        self.sharing.note_congestion(now);
+        if self.sharing.share_bps(now).is_some() && reading.queued < MAX_SHARED_QUEUE {
+            self.recovery_start = now;
+            return;
+        }
+        self.capacity.congested(bps, now);
+        self.loss.restart();
+        self.drain(sample.sent + reading.queued, sample.total_bytes, now);
+    }
+
+    fn keep_to_share(&mut self, now: Time) {
+        if let Some(bps) = self.sharing.share_bps(now) {
+            self.capacity.share(bps, now);
+        }
+        self.replan(self.conditions.demand);
+    }
+
+    /// The peer has sent speech, which on a half-duplex link takes from our share.
+    pub fn note_peer_speech(&mut self, now: Time) {
+        self.sharing.note_peer_speech(now);
     }
 
     /// Whether enough was being sent for an empty queue to say anything about the capacity.
@@ -166,23 +225,36 @@ impl Controller {
         (self.idle_at, self.recovery_start) = (idle_at.clamp(now, now + HEARTBEAT), now);
     }
 
+    /// When a packet should leave for a probe to follow it, even with no speech.
+    pub fn probe_due(&self) -> Option<Time> {
+        self.sharing.probe_due()
+    }
+
     /// How many probes should follow the packet that is about to leave.
     pub fn take_probes(&mut self, now: Time) -> u8 {
+        let probes = match self.probe_due() {
+            Some(_) => 1,
+            None => self.take_probes_for_more(now),
+        };
+        if probes > 0 {
+            self.sharing.note_probes();
+            self.probe = Some((now, self.history.total_bytes()));
+        }
+        probes
+    }
+
+    fn take_probes_for_more(&mut self, now: Time) -> u8 {
         let (capacity_bps, planned_bps) = (self.capacity.bps(), self.planned_bps());
-        let wants_more = capped(MAX_HEADROOM * planned_bps, self.pacing) > capacity_bps;
+        let wants_more = capped(MAX_HEADROOM * planned_bps, self.pacing) > capacity_bps
+            && self.sharing.share_bps(now).is_none();
         if self.capacity.is_known() && !wants_more {
             return 0;
         }
         let idle_s = plan::seconds(self.plan.pace.frames) * (1.0 - planned_bps / capacity_bps);
         let probe = self.sending_time(self.wire_bytes(ENVELOPE_BYTES) as u64);
         let rtt = self.rtt().unwrap_or_default();
-        let probes = self
-            .capacity
-            .take_probes(probe.as_secs_f64() > idle_s, rtt, now);
-        if probes > 0 {
-            self.probe = Some((now, self.history.total_bytes()));
-        }
-        probes
+        self.capacity
+            .take_probes(probe.as_secs_f64() > idle_s, rtt, now)
     }
 
     /// Takes the rate at which the last probes arrived.
@@ -190,12 +262,17 @@ impl Controller {
         let Some((sent, total_bytes)) = self.probe.take() else {
             return;
         };
-        let was_known = self.capacity.is_known();
-        self.capacity.probed(bps, now);
+        let (was_known, before_bps) = (self.capacity.is_known(), self.capacity.bps());
+        if !self.sharing.take_probe_rate(bps, now) {
+            self.capacity.probed(bps, now);
+            if !was_known || self.capacity.bps() > before_bps {
+                self.sharing.note_bottleneck(bps);
+            }
+        }
         if !was_known {
             self.drain(sent, total_bytes, now);
         }
-        self.replan(self.conditions.demand);
+        self.keep_to_share(now);
     }
 
     /// Takes the rate at which the peer's probes arrived here.
@@ -310,9 +387,12 @@ impl Controller {
         self.history.acknowledged()
     }
 
-    /// How many packets have gone unacknowledged for longer than the path's least round trip.
+    /// How many packets have gone unacknowledged for longer than the path's least round trip. While
+    /// our packets meet no queue, the time that feedback waits in the other direction's is excused.
     pub fn unacknowledged(&self, now: Time) -> usize {
-        let round_trip = self.min_rtt().map(|rtt| rtt + 2 * self.queue.jitter());
+        let least = self.min_rtt().map(|rtt| rtt + 2 * self.queue.jitter());
+        let usual = self.rtt().filter(|_| !self.queue.is_queued());
+        let round_trip = least.max(usual);
         round_trip.map_or(0, |rtt| self.history.unacknowledged_before(now - rtt))
     }
 

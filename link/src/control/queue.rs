@@ -9,6 +9,8 @@ use crate::time::Time;
 /// Delay this far above the base delay and the jitter is a queue. Growth by this and three times the
 /// jitter is overuse.
 const THRESHOLD_MS: f64 = 55.0;
+/// Growth by this and three times the jitter is a surge, which one sample is enough to show.
+const SURGE_MS: f64 = 400.0;
 /// The end of a stall is a large fall in delay, and counts as no more jitter than this.
 const MAX_JITTER_MS: f64 = 700.0;
 
@@ -25,6 +27,8 @@ pub(super) struct Reading {
     pub overuse_bps: Option<f64>,
     /// The same, if a queue longer than any jitter has stood for that long without draining.
     pub standing_bps: Option<f64>,
+    /// The same, if the queue has surged since the last sample. It is given in a recovery period too.
+    pub surge_bps: Option<f64>,
 }
 
 #[derive(Debug, Default)]
@@ -33,6 +37,7 @@ pub(super) struct QueueMonitor {
     last: Option<Sample>,
     /// While there is a queue, the sample at which it was shortest.
     queue_start: Option<Sample>,
+    is_queued: bool,
     /// The peak of recent falls in delay. Rises are left out, since they may be congestion.
     jitter_ms: f64,
 }
@@ -55,10 +60,8 @@ impl QueueMonitor {
             (b.delay_ms - a.delay_ms) as f64 - sending_ms(b.bytes.saturating_sub(a.bytes))
         };
         let queued_ms = rise_ms(self.base(sample), sample).max(0.0);
-        let fall_ms = self
-            .last
-            .replace(sample)
-            .map_or(0.0, |last| rise_ms(sample, last));
+        let last = self.last.replace(sample);
+        let fall_ms = last.map_or(0.0, |last| rise_ms(sample, last));
         self.jitter_ms *= (-sample.tally.seconds / MEMORY.as_secs_f64()).exp();
         self.jitter_ms = self
             .jitter_ms
@@ -70,13 +73,17 @@ impl QueueMonitor {
             .filter(|start| sample.delay_ms >= start.delay_ms)
             .unwrap_or(sample);
         self.queue_start = (is_queued && !in_recovery).then_some(start);
-        let is_growing =
-            |start: &Sample| rise_ms(*start, sample) > THRESHOLD_MS + 3.0 * self.jitter_ms;
+        self.is_queued = is_queued;
+        let growth_ms = |start: &Sample| rise_ms(*start, sample) - 3.0 * self.jitter_ms;
+        let is_growing = |start: &Sample| growth_ms(start) > THRESHOLD_MS;
         let is_standing = |start: &Sample| {
             queued_ms.min((sample.sent - start.sent).as_millis() as f64) > MAX_JITTER_MS
         };
         let rate_since = |start| delivery_bps(start, sample);
         Reading {
+            surge_bps: last
+                .filter(|last| growth_ms(last) > SURGE_MS)
+                .map(rate_since),
             standing_bps: self.queue_start.filter(is_standing).map(rate_since),
             queued: Duration::from_secs_f64(queued_ms / 1000.0),
             is_queued,
@@ -97,6 +104,11 @@ impl QueueMonitor {
         }
         base.current = quicker(base.current, sample);
         quicker(base.previous, base.current)
+    }
+
+    /// Whether the last sample met a queue.
+    pub fn is_queued(&self) -> bool {
+        self.is_queued
     }
 
     pub fn jitter(&self) -> Duration {

@@ -184,6 +184,9 @@ impl<A: Address> Path<A> {
         }
         let speech = received.packets.iter().filter(|p| !p.kind.is_background());
         let frames = speech.map(|packet| packet.frames().len()).max();
+        if frames.is_some() {
+            self.control.note_peer_speech(now);
+        }
         if self.arrivals.note(counter, frames, has_ping, now) {
             self.address.note(from, now);
         }
@@ -288,11 +291,13 @@ impl<A: Address> Path<A> {
         let heartbeat = self.last_sent.map(|at| at + HEARTBEAT);
         let heartbeat = heartbeat.filter(|_| policy.carries_speech);
         let ping = policy.ping_due.map(|due| due.max(self.control.idle_at()));
-        let due = [self.answer_due(), ping, report, heartbeat];
+        let probe = self.control.probe_due().filter(|_| !policy.is_unconfirmed);
+        let due = [self.answer_due(), ping, report, heartbeat, probe];
         let due = due.into_iter().flatten().min()?;
         // Speech that is about to leave saves a datagram.
         let speech = self.speech_due(outbox, policy);
-        let is_urgent = self.challenge.is_some() || !self.control.knows_capacity();
+        let is_urgent =
+            self.challenge.is_some() || probe.is_some() || !self.control.knows_capacity();
         let waits = !is_urgent && speech.is_some_and(|at| at <= due + PIGGYBACK_WAIT);
         (!waits).then_some(due)
     }

@@ -1,0 +1,128 @@
+//! Finds out that the bottleneck is shared, with a download or with the other direction of a
+//! half-duplex link, and gives the call its share.
+//!
+//! Congestion alone does not tell a link that has slowed from one that others fill. A probe does:
+//! two packets that leave together stay together in a queue, so their spacing is still that of the
+//! whole bottleneck. If that is as fast as before the congestion, then others take the rest.
+
+use std::time::Duration;
+
+use tracing::debug;
+
+use super::capacity::MAX_TRUSTED_BPS;
+use crate::time::Time;
+
+/// Two probes of one slow bottleneck differ by less than this factor. Rates travel in steps of 3.5 %.
+const AGREEMENT: f64 = 1.08;
+/// The call's share while the peer talks too. What the two leave pays for turning a channel around.
+const SHARE_OF_TWO: f64 = 0.38;
+/// Its share while the peer sends only reports.
+const SHARE_OF_ONE: f64 = 0.7;
+/// The peer counts as talking for this long after their speech, so that a conversation keeps one plan.
+const TURN: Duration = Duration::from_secs(10);
+/// The share holds for this long after a probe has confirmed it.
+const HOLDS_FOR: Duration = Duration::from_secs(60);
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+enum Check {
+    #[default]
+    None,
+    /// There has been congestion, and a probe should meet its queue.
+    Due(Time),
+    Sent,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Sharing {
+    /// By the last probes that were believed.
+    bottleneck_bps: Option<f64>,
+    check: Check,
+    confirmed: Option<Time>,
+    peer_spoke: Option<Time>,
+}
+
+impl Sharing {
+    /// Takes the rate of probes that have set or raised the estimate of the capacity.
+    pub fn note_bottleneck(&mut self, bps: f64) {
+        self.bottleneck_bps = (bps <= MAX_TRUSTED_BPS).then_some(bps);
+    }
+
+    pub fn note_peer_speech(&mut self, now: Time) {
+        self.peer_spoke = Some(now);
+    }
+
+    pub fn note_congestion(&mut self, now: Time) {
+        if self.bottleneck_bps.is_some() {
+            self.check = Check::Due(now);
+        }
+    }
+
+    /// When a probe should leave, even with no speech.
+    pub fn probe_due(&self) -> Option<Time> {
+        match self.check {
+            Check::Due(at) => Some(at),
+            _ => None,
+        }
+    }
+
+    /// Takes note of probes that leave now, for this purpose or another.
+    pub fn note_probes(&mut self) {
+        self.check = self.probe_due().map_or(Check::None, |_| Check::Sent);
+    }
+
+    /// Takes a probe's rate, and tells whether the probe was sent to check for sharing.
+    pub fn take_probe_rate(&mut self, bps: f64, now: Time) -> bool {
+        if self.check != Check::Sent {
+            return false;
+        }
+        // The faster the bottleneck, the closer the arrivals, and the less exactly they are timed.
+        let tolerance = |known: f64| AGREEMENT + known / MAX_TRUSTED_BPS;
+        let agrees = |known: f64| (bps / known).max(known / bps) < tolerance(known);
+        let is_shared = self.bottleneck_bps.is_some_and(agrees);
+        debug!(bps = bps.round(), is_shared, "bottleneck checked");
+        (self.check, self.confirmed) = (Check::None, is_shared.then_some(now));
+        self.note_bottleneck(bps);
+        true
+    }
+
+    /// What the call may take, if the bottleneck is shared.
+    pub fn share_bps(&self, now: Time) -> Option<f64> {
+        self.confirmed.filter(|at| now - *at < HOLDS_FOR)?;
+        let share = match self.peer_spoke.is_some_and(|at| now - at < TURN) {
+            true => SHARE_OF_TWO,
+            false => SHARE_OF_ONE,
+        };
+        Some(share * self.bottleneck_bps?)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn checked(before_bps: f64, after_bps: f64) -> Sharing {
+        let mut sharing = Sharing::default();
+        sharing.note_bottleneck(before_bps);
+        sharing.note_congestion(Time::ZERO);
+        sharing.note_probes();
+        sharing.take_probe_rate(after_bps, Time::ZERO);
+        sharing
+    }
+
+    #[test]
+    fn a_path_is_shared_only_if_its_bottleneck_is_unchanged_and_was_measured_well() {
+        let share = |before, after| checked(before, after).share_bps(Time::ZERO);
+        assert_eq!(share(5000.0, 5000.0), Some(3500.0));
+        assert_eq!(share(5000.0, 4000.0), None);
+        assert_eq!(share(5000.0, 1e6), None);
+        assert_eq!(share(1e6, 1e6), None);
+    }
+
+    #[test]
+    fn the_share_is_smaller_while_the_peer_talks_and_lapses_without_congestion() {
+        let mut sharing = checked(5000.0, 5000.0);
+        sharing.note_peer_speech(Time::ZERO);
+        let shares = [9, 11, 61].map(|s| sharing.share_bps(Time::ZERO + Duration::from_secs(s)));
+        assert_eq!(shares, [Some(1900.0), Some(3500.0), None]);
+    }
+}
