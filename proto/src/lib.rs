@@ -51,7 +51,7 @@ pub mod internal {
     }
 
     pub mod resolve {
-        pub use crate::resolve::{addresses, on_every_link};
+        pub use crate::resolve::{addresses, is_own, on_every_link};
     }
 
     pub mod wire {

@@ -45,6 +45,13 @@ pub fn on_every_link(host: &str, port: u16) -> Vec<SocketAddr> {
     indices.map(on_link).collect()
 }
 
+/// Whether what is sent to `ip` stays on this machine.
+pub fn is_own(ip: IpAddr) -> bool {
+    let ip = ip.to_canonical();
+    let is_listed = |links: Vec<Interface>| links.iter().any(|link| link.ip() == ip);
+    Scope::of_address(ip) == Scope::Machine || if_addrs::get_if_addrs().is_ok_and(is_listed)
+}
+
 fn link_local(host: &str) -> Option<Ipv6Addr> {
     let ip = split_zone(host).0.parse().ok();
     ip.filter(Ipv6Addr::is_unicast_link_local)

@@ -18,7 +18,7 @@ use tonic::metadata::MetadataMap;
 use super::fault::Faults;
 use super::meter::{Metered, Traffic};
 use super::stream::{Opening, Stream};
-use super::udp::DatagramSocket;
+use super::udp::{DatagramSocket, check_destination};
 use super::{socks, tcp, tls};
 use crate::terms::JoinTerms;
 use crate::{Error, Proxy, Settings, Transport};
@@ -218,7 +218,7 @@ impl Dialler {
             return Err(self.faults.unreachable("it gave no place in the room"));
         }
         let (handshake, answer) = (since.elapsed(), Answer::read(&head));
-        let datagrams = self.open_datagrams(&answer, peer).await?;
+        let datagrams = self.open_datagrams(&answer, peer, seems_local).await?;
         let server = datagrams.as_ref().map(DatagramSocket::server);
         let terms = JoinTerms {
             length,
@@ -271,16 +271,21 @@ impl Dialler {
         &self,
         answer: &Answer,
         peer: SocketAddr,
+        is_here: bool,
     ) -> Result<Option<DatagramSocket>, Error> {
         let Some(wanted) = self.offer.datagrams else {
             return Ok(None);
         };
-        let opened = match answer.keys {
-            Some(_) => {
+        let checked = answer
+            .address
+            .map_or(Ok(()), |given| check_destination(given, is_here));
+        let opened = match (&answer.keys, checked) {
+            (Some(_), Ok(())) => {
                 let server = answer.address.map_or(peer, |given| on_link_of(peer, given));
                 DatagramSocket::open(server, self.traffic.clone()).await
             }
-            None => Err(io::Error::other("the server takes none")),
+            (Some(_), Err(fault)) => Err(fault),
+            (None, _) => Err(io::Error::other("the server takes none")),
         };
         match (opened, wanted) {
             (Ok(datagrams), _) => Ok(Some(datagrams)),

@@ -4,7 +4,7 @@ use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::sync::Arc;
 
-use melwire_proto::internal::carriers;
+use melwire_proto::internal::{carriers, resolve};
 use socket2::SockRef;
 use tokio::net::UdpSocket;
 
@@ -12,6 +12,24 @@ use super::meter::Traffic;
 
 /// More than any datagram of the protocol.
 const READ_BYTES: usize = 1500;
+
+/// Checks an address that a server has named for datagrams. Only a server on this machine may name
+/// this machine, or a stranger could reach the services that listen here.
+pub(super) fn check_destination(given: SocketAddr, is_server_here: bool) -> io::Result<()> {
+    let ip = given.ip().to_canonical();
+    let is_no_host = match ip {
+        IpAddr::V4(ip) => ip.octets()[0] == 0 || ip.is_broadcast(),
+        IpAddr::V6(ip) => ip.is_unspecified(),
+    };
+    let fault = match () {
+        () if is_no_host || ip.is_multicast() || given.port() == 0 => "no server's address",
+        () if !is_server_here && resolve::is_own(ip) => "an address of this machine",
+        () => return Ok(()),
+    };
+    Err(io::Error::other(format!(
+        "the server asks for them at {given}, which is {fault}"
+    )))
+}
 
 /// It is not connected, so that it goes on working when this machine's address changes.
 pub struct DatagramSocket {
@@ -68,5 +86,34 @@ impl DatagramSocket {
 
     fn header_bytes(&self) -> usize {
         carriers::udp(self.server).overhead_bytes
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_remote_server_cannot_direct_datagrams_at_this_machine_or_at_a_group() {
+        for (addresses, allowed) in [
+            ("203.0.113.7:9 [2001:db8::7]:9", [true, true]),
+            (
+                "127.0.0.1:53 127.9.9.9:53 [::1]:53 [::ffff:127.0.0.1]:53",
+                [false, true],
+            ),
+            (
+                "0.0.0.0:53 0.0.0.1:53 [::]:53 [::ffff:0.0.0.0]:53 203.0.113.7:0",
+                [false, false],
+            ),
+            (
+                "224.0.0.251:5353 [ff02::1]:9 [::ffff:224.0.0.1]:9 255.255.255.255:9",
+                [false, false],
+            ),
+        ] {
+            for address in addresses.split(' ') {
+                let check = |is_here| check_destination(address.parse().unwrap(), is_here).is_ok();
+                assert_eq!([false, true].map(check), allowed, "{address}");
+            }
+        }
     }
 }
