@@ -354,6 +354,11 @@ impl<A: Address> Link<A> {
         self.datagrams.as_ref()?.path.address()
     }
 
+    /// The address of the peer's newest datagram, while it has yet to show that it receives ours.
+    pub fn candidate_address(&self) -> Option<A> {
+        self.datagrams.as_ref()?.path.candidate_address()
+    }
+
     /// How datagrams have fared since the link was last connected.
     pub fn datagram_figures(&self) -> DatagramFigures {
         let figures = self.datagrams.as_ref().map(|side| side.path.figures());

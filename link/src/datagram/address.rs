@@ -48,6 +48,11 @@ impl<A: Address> PeerAddress<A> {
         self.proven
     }
 
+    /// The address that is being validated.
+    pub fn candidate(&self) -> Option<A> {
+        self.candidate.as_ref().map(|candidate| candidate.address)
+    }
+
     /// The newest authentic datagram has come from this address.
     pub fn note(&mut self, address: A, now: Time) {
         self.candidate.take_if(|known| known.address != address);

@@ -402,6 +402,10 @@ impl<A: Address> Path<A> {
         self.address.proven()
     }
 
+    pub fn candidate_address(&self) -> Option<A> {
+        self.address.candidate()
+    }
+
     /// How many of our datagrams the peer has reported as arrived, and as lost.
     pub fn sent_totals(&self) -> (u64, u64) {
         let (covered, arrived) = self.reported;

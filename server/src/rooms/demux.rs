@@ -8,6 +8,7 @@ use melwire_link::{Keys, connection_id};
 use melwire_proto::internal::random_bytes;
 use parking_lot::Mutex;
 
+use super::addresses::{Addresses, Sources};
 use super::directory::Seat;
 use super::downlink::Downlink;
 use super::refusal::Refusal;
@@ -25,13 +26,13 @@ pub(super) struct Demux {
 struct Table {
     /// Empty until the caller has a seat.
     by_id: HashMap<u16, Option<Recipient>>,
-    by_address: HashMap<SocketAddr, u16>,
+    by_address: Addresses,
 }
 
 /// The caller whom the datagrams with one id belong to.
 struct Recipient {
     seat: Seat<Downlink>,
-    address: Option<SocketAddr>,
+    sources: Sources,
 }
 
 /// An id and keys for one join, good until it is dropped.
@@ -67,14 +68,18 @@ impl Demux {
     }
 
     fn deliver(&self, datagram: &[u8], from: SocketAddr, to: Option<IpAddr>) -> Option<()> {
-        let (id, seat, is_mapped) = {
+        let (id, seat, known) = {
             let table = self.table.lock();
-            let by_address = || table.by_address.get(&from).copied();
+            let by_address = || table.by_address.id_of(from);
             let id = connection_id(datagram).or_else(by_address)?;
             let entry = table.by_id.get(&id)?.as_ref()?;
-            (id, entry.seat.clone(), entry.address == Some(from))
+            (
+                id,
+                entry.seat.clone(),
+                Some(entry.sources).filter(|_| by_address() == Some(id)),
+            )
         };
-        let is_proven = seat.act(|room, caller, now| {
+        let sources = seat.act(|room, caller, now| {
             let outcome = room.receive_datagram(caller, datagram, from, now)?;
             let member = room.member(caller)?;
             member.transport.local_address = to;
@@ -82,30 +87,20 @@ impl Demux {
                 Ok(frames) => drop(self.context.metrics.frames_received.inc_by(frames as u64)),
                 Err(excess) => member.transport.refuse(Refusal::Excess(excess)),
             }
-            Some(member.mailbox.link.datagram_address() == Some(from))
+            Some(Sources::of(&member.mailbox.link))
         })?;
-        if !is_mapped {
-            self.table.lock().map(from, id, is_proven);
+        if known != Some(sources) {
+            self.table.lock().map(id, sources);
         }
         Some(())
     }
 }
 
 impl Table {
-    /// A caller who only claims an address cannot take it from another.
-    fn map(&mut self, address: SocketAddr, id: u16, is_proven: bool) {
-        if !is_proven && self.by_address.contains_key(&address) {
-            return;
-        }
-        let Some(Some(entry)) = self.by_id.get_mut(&id) else {
-            return;
-        };
-        if let Some(old) = entry.address.replace(address) {
-            self.by_address.remove(&old);
-        }
-        let earlier = self.by_address.insert(address, id);
-        if let Some(Some(earlier)) = earlier.and_then(|id| self.by_id.get_mut(&id)) {
-            earlier.address = None;
+    fn map(&mut self, id: u16, sources: Sources) {
+        if let Some(Some(entry)) = self.by_id.get_mut(&id) {
+            let old = std::mem::replace(&mut entry.sources, sources);
+            self.by_address.update(id, old, sources);
         }
     }
 }
@@ -116,7 +111,7 @@ impl Grant {
         let (entry, mut table) = (
             Recipient {
                 seat,
-                address: None,
+                sources: Sources::default(),
             },
             self.demux.table.lock(),
         );
@@ -127,9 +122,7 @@ impl Grant {
 impl Drop for Grant {
     fn drop(&mut self) {
         let mut table = self.demux.table.lock();
-        let entry = table.by_id.remove(&self.keys.id).flatten();
-        if let Some(address) = entry.and_then(|entry| entry.address) {
-            table.by_address.remove(&address);
-        }
+        table.map(self.keys.id, Sources::default());
+        table.by_id.remove(&self.keys.id);
     }
 }

@@ -2,6 +2,7 @@
 //! of responses that draws on their mailbox there. One task takes all datagrams, and sends on at
 //! once what is due.
 
+mod addresses;
 mod call;
 mod demux;
 mod directory;
