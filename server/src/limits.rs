@@ -21,8 +21,8 @@ pub struct Limits {
     pub callers_per_room: usize,
     /// Bytes in one message. Messages of a call are also held to 4096.
     pub message_bytes: usize,
-    /// Messages and datagrams a second from one caller, with bursts of ten seconds' worth. `melwire call` sends
-    /// up to 30.
+    /// Messages and datagrams a second from one caller, with bursts of ten seconds' worth, or of
+    /// what they have left unused in up to 90 s. `melwire call` sends up to 30.
     pub messages_per_second: u32,
     /// Characters in the name of a caller or a room: `INVALID_ARGUMENT` beyond.
     pub name_chars: usize,

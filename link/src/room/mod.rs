@@ -59,6 +59,7 @@ pub struct Member<T, A> {
     /// The id on their relayed speech: their own, or the echo's in an echo room.
     speaks_as: u32,
     rejoin_key: u64,
+    since: Time,
     meter: Meter,
     /// Present if they may send datagrams.
     deduplicator: Option<Box<Deduplicator>>,
@@ -68,6 +69,11 @@ impl<T, A: Address> Member<T, A> {
     /// Their id in the room.
     pub fn id(&self) -> u32 {
         self.caller.id
+    }
+
+    /// How many frames from them or for them were dropped as stale since this was last asked.
+    pub fn take_dropped(&mut self) -> u64 {
+        self.meter.take_dropped() + self.mailbox.link.take_dropped()
     }
 }
 
@@ -115,14 +121,12 @@ impl<T, A: Address> Room<T, A> {
         };
         self.members.push(Member {
             deduplicator: applicant.link.has_datagrams().then(Box::default),
-            mailbox: Mailbox {
-                link: applicant.link,
-                roster,
-            },
+            mailbox: Mailbox::new(applicant.link, roster, now),
             transport,
             caller,
             speaks_as: self.last_id,
             rejoin_key,
+            since: now,
             meter: Meter::new(self.rules.messages_per_second, now),
         });
         Ok(id)
@@ -192,13 +196,17 @@ impl<T, A: Address> Room<T, A> {
         }
         let frames = fresh.iter().map(|(packet, _)| packet.frames().len()).sum();
         member.meter.count(frames, now)?;
-        let (speaker, band) = (member.speaks_as, member.caller.band);
+        fresh.retain(|(packet, _)| member.meter.passes(packet, now));
+        let (speaker, band, stay) = (member.speaks_as, member.caller.band, now - member.since);
         for (mut packet, is_overtaken) in fresh {
             packet.caller = speaker;
             for listener in self.members.iter_mut().filter(|m| m.id() != speaker) {
                 // The stream promises each caller's packets in order.
-                if !is_overtaken || listener.mailbox.link.uses_datagrams() {
-                    listener.mailbox.link.push(packet.clone(), band, now);
+                let mailbox = &mut listener.mailbox;
+                if (!is_overtaken || mailbox.link.uses_datagrams())
+                    && mailbox.introduce(&packet, stay, now)
+                {
+                    mailbox.link.push(packet.clone(), band, now);
                 }
             }
         }
@@ -219,8 +227,11 @@ impl<T, A: Address> Room<T, A> {
         let leaver = self.members.iter().position(is_leaving)?;
         let leaver = self.members.remove(leaver);
         for member in &mut self.members {
-            member.mailbox.roster.add_departure(leaver.id());
+            member.mailbox.add_departure(leaver.id());
         }
         Some(leaver)
     }
 }
+
+#[cfg(test)]
+mod tests;

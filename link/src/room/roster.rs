@@ -52,9 +52,9 @@ pub struct RosterUpdate {
 }
 
 impl RosterUpdate {
-    pub(super) fn add_departure(&mut self, id: u32) {
+    pub(super) fn add_departure(&mut self, id: u32, omits_unread: bool) {
         match self.arrived.iter().position(|caller| caller.id == id) {
-            Some(unread) if self.left.len() >= MAX_UNREAD_DEPARTURES => {
+            Some(unread) if omits_unread || self.left.len() >= MAX_UNREAD_DEPARTURES => {
                 self.arrived.remove(unread);
             }
             _ => self.left.push(id),
@@ -81,7 +81,7 @@ mod tests {
                 model: 0,
             });
             if id != 5000 {
-                update.add_departure(id);
+                update.add_departure(id, false);
             }
         }
         assert_eq!(update.left.len(), MAX_UNREAD_DEPARTURES);

@@ -83,9 +83,12 @@ impl Downlink {
 impl Transport for Downlink {
     /// Sends the datagrams that are due, and wakes the task only if it now has something to do sooner.
     fn attend(member: &mut Member<Self, SocketAddr>, now: Time) {
+        member
+            .transport
+            .send_datagrams(&mut member.mailbox.link, now);
+        let dropped = member.take_dropped();
         let (mailbox, downlink) = (&mut member.mailbox, &mut member.transport);
-        downlink.send_datagrams(&mut mailbox.link, now);
-        if let dropped @ 1.. = mailbox.link.take_dropped() {
+        if dropped > 0 {
             downlink.context.metrics.frames_dropped.inc_by(dropped);
         }
         let Some(due) = mailbox.deadline(now) else {
