@@ -155,6 +155,16 @@ pub fn datagrams(bytes: &[u8]) -> bool {
     melwire_link::fuzz::datagrams(bytes)
 }
 
+pub fn handshake(bytes: &[u8]) -> bool {
+    use melwire_proto::internal::signals::{JoinAnswer, JoinRequest, decode, read_reason};
+    let Some(payload) = melwire_link::fuzz::handshake(bytes) else {
+        return false;
+    };
+    read_reason(&payload);
+    decode::<JoinAnswer>(&payload).map(|answer| answer.refusal());
+    decode::<JoinRequest>(&payload).is_some()
+}
+
 pub fn invite(bytes: &[u8]) -> bool {
     let Ok(invite) = String::from_utf8_lossy(bytes).parse::<Invite>() else {
         return false;

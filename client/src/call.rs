@@ -6,17 +6,15 @@ use std::time::{Duration, Instant};
 use melwire_proto::internal::clock::time_of;
 use melwire_proto::{Invite, Malformed, PacketLength};
 use tokio::sync::{mpsc, watch};
-use tokio::task::{JoinHandle, JoinSet};
+use tokio::task::JoinHandle;
 
 use crate::engine::Engine;
-use crate::net::{Dialler, NetworkTask, Traffic};
+use crate::net::{Dialler, Joiner, NetworkTask, Traffic};
 use crate::session::Session;
 use crate::{Adjustment, Control, Error, Event, Input, Notice, Output, Settings, Stats};
 
 /// Far more than comes between two turns of the engine, or two looks at the screen.
 const QUEUE_LENGTH: usize = 256;
-/// How long the last speech may take to leave.
-const FAREWELL: Duration = Duration::from_millis(500);
 
 /// The pause between attempts while waiting for a server.
 const REDIAL: Duration = Duration::from_secs(1);
@@ -28,7 +26,8 @@ pub struct Call {
     events: mpsc::Receiver<Notice>,
     stats: watch::Receiver<Stats>,
     engine: JoinHandle<Result<Stats, Error>>,
-    connection: JoinSet<()>,
+    /// It outlives a call that is dropped by a moment, to tell the server.
+    connection: JoinHandle<()>,
 }
 
 impl Call {
@@ -53,7 +52,7 @@ impl Call {
         settings.tones.get_or_insert(loudspeaker);
 
         let traffic = Arc::<Traffic>::default();
-        let dialler = Dialler::new(invite, &settings, traffic.clone())?;
+        let joiner = Joiner::new(Dialler::new(invite, &settings, traffic.clone())?);
         let first_length = |is_local| match (is_local, settings.packet_length) {
             (true, _) => PacketLength::MIN,
             (false, fixed) => fixed
@@ -61,7 +60,7 @@ impl Call {
                 .min(PacketLength::CAUTIOUS),
         };
         let place = loop {
-            match dialler.join(first_length).await {
+            match joiner.join(first_length).await {
                 Err(Error::Unreachable { .. } | Error::Full { .. } | Error::Ended { .. })
                     if settings.wait =>
                 {
@@ -72,7 +71,9 @@ impl Call {
         };
         let joined = Instant::now();
         let mut session = Session::new(&settings, &place.terms, fastrand::u64(..), time_of(joined));
-        session.receive(&place.welcome, time_of(joined));
+        if let Some((_, welcome)) = &place.stream {
+            session.receive(welcome, time_of(joined));
+        }
 
         let (controls, control_queue) = mpsc::unbounded_channel();
         let (event_queue, events) = mpsc::channel(QUEUE_LENGTH);
@@ -93,14 +94,14 @@ impl Call {
             events: event_queue,
             stats: stats_board,
             traffic,
+            faults: joiner.faults(),
         };
         let task = NetworkTask {
-            dialler: Arc::new(dialler),
+            joiner: Arc::new(joiner),
             commands: command_queue,
             reports: report_queue,
         };
-        let mut connection = JoinSet::new();
-        connection.spawn(task.run(place));
+        let connection = tokio::spawn(task.run(place));
         Ok(Self {
             controls,
             events,
@@ -139,10 +140,10 @@ impl Call {
     ///
     /// # Errors
     /// Whatever ended the call early, or a failure to complete the file.
-    pub async fn hang_up(mut self) -> Result<Stats, Error> {
+    pub async fn hang_up(self) -> Result<Stats, Error> {
         drop(self.controls);
         let outcome = self.engine.await;
-        let _ = tokio::time::timeout(FAREWELL, self.connection.join_next()).await;
+        let _ = self.connection.await;
         outcome.unwrap_or_else(|failure| std::panic::resume_unwind(failure.into_panic()))
     }
 }

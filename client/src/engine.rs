@@ -9,7 +9,7 @@ use melwire_proto::internal::clock::{self, time_of};
 use tokio::sync::mpsc::error::TryRecvError;
 use tokio::sync::{mpsc, watch};
 
-use crate::net::{Command, Report, Traffic, TrafficRates};
+use crate::net::{Command, Faults, Report, Traffic, TrafficRates};
 use crate::session::Session;
 use crate::{Adjustment, BLOCK_DURATION, Error, Input, Notice, Output, Stats};
 
@@ -28,11 +28,17 @@ pub(crate) struct Engine {
     pub events: mpsc::Sender<Notice>,
     pub stats: watch::Sender<Stats>,
     pub traffic: Arc<Traffic>,
+    pub faults: Faults,
 }
 
 impl Engine {
     pub fn run(mut self) -> Result<Stats, Error> {
         let outcome = self.converse();
+        let farewell = match self.session.close(clock::now()) {
+            Some(link) => Command::HangUp(Box::new(link)),
+            None => Command::Send(self.session.flush(clock::now())),
+        };
+        self.send(farewell);
         // The others need not wait for a slow disk or pipe to see the call end.
         drop((self.commands, self.reports, self.events));
         // What was heard until now is worth keeping, however the call has ended.
@@ -83,8 +89,6 @@ impl Engine {
                 }
             }
         };
-        let last = self.session.flush(clock::now());
-        self.send(Command::Send(last));
         Ok(stats)
     }
 
@@ -109,6 +113,11 @@ impl Engine {
     fn give_commands(&mut self, turn: Instant) -> Result<(), Error> {
         while let Some(datagram) = self.session.poll_datagram(clock::now()) {
             self.send(Command::SendDatagram(datagram));
+        }
+        if let Some(status) = self.session.closed_by_server() {
+            self.send(Command::Abandon);
+            self.session
+                .fail(self.faults.status(&status), time_of(turn))?;
         }
         if let Some(request) = self.session.poll(clock::now()) {
             self.send(Command::Send(request));

@@ -43,7 +43,7 @@ pub struct Settings {
     pub wait: bool,
 }
 
-/// What carries a call's speech. A call always joins over gRPC.
+/// What carries a call's speech. Unless that is gRPC, a call also joins in datagrams if it can.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]

@@ -3,7 +3,7 @@
 //! A [`Link`] is one end. It batches, thins, repeats and drops speech to suit the path, in encrypted
 //! datagrams on any [`Carrier`], in messages on a reliable stream, or in whichever of the two works.
 //! A [`room::Room`] joins the relay's ends of its callers' links, and [`reconnect::Reconnect`] tells
-//! a caller when to give up a connection.
+//! a caller when to give up a connection. [`handshake`] gives the ends their keys without a stream.
 //!
 //! Everything here is handed the [`Time`], is polled for output, and does no I/O.
 //!
@@ -14,6 +14,7 @@ mod control;
 mod datagram;
 #[doc(hidden)]
 pub mod fuzz;
+pub mod handshake;
 mod keepalive;
 mod link;
 mod outbox;
@@ -28,7 +29,9 @@ mod token_bucket;
 mod window;
 
 pub use carrier::{Address, Carrier};
-pub use datagram::{Datagram, DatagramFigures, DatagramSetup, Keys, Role, connection_id};
+pub use datagram::{
+    Datagram, DatagramFigures, DatagramSetup, Keys, Role, Signalling, connection_id,
+};
 pub use link::Link;
 pub use pace::{HEARTBEAT, PEER_TIMEOUT, Pace, Pacing};
 pub use packet::{Kind, Message, Packet, Timing};

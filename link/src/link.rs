@@ -6,7 +6,9 @@ use melwire_codec::Band;
 
 use crate::carrier::{Address, Carrier};
 use crate::control::Controller;
-use crate::datagram::{Datagram, DatagramFigures, DatagramSetup, Path, Role, SendPolicy};
+use crate::datagram::{
+    Datagram, DatagramFigures, DatagramSetup, Path, Role, SendPolicy, Signalling,
+};
 use crate::keepalive::Keepalive;
 use crate::outbox::{Outbox, STALE};
 use crate::pace::{HEARTBEAT, PEER_TIMEOUT, Pace, Pacing};
@@ -82,6 +84,25 @@ impl<A: Address> Link<A> {
             datagrams: Some(DatagramSide::new(setup, pacing, Trial::NO_FALLBACK, now)),
             ..Self::unpaced(now)
         }
+    }
+
+    /// A link whose keys come from a [`handshake`](crate::handshake), and which has
+    /// [`signalling`](Self::signalling) in place of a stream. `proven` is the peer's address, if the
+    /// handshake has shown that it receives.
+    pub fn after_handshake(
+        setup: &DatagramSetup<A>,
+        proven: Option<A>,
+        pacing: Pacing,
+        now: Time,
+    ) -> Self {
+        let mut link = Self::on_datagrams(setup, pacing, now);
+        if let Some(side) = &mut link.datagrams {
+            side.path.stand_alone(proven, now);
+            if side.path.address().is_some() {
+                side.route.skip_trial(now);
+            }
+        }
+        link
     }
 
     /// A link on a reliable stream, to a peer that sends [`Timing`](crate::Timing).
@@ -331,6 +352,21 @@ impl<A: Address> Link<A> {
                 broken_at: None,
             },
         }
+    }
+
+    /// The signalling of a link from [`Link::after_handshake`]. Poll for datagrams after using it.
+    pub fn signalling(&mut self) -> Option<&mut Signalling> {
+        self.datagrams.as_mut()?.path.signalling.as_deref_mut()
+    }
+
+    /// Whether all signals have been acknowledged, if the link has signalling.
+    pub(crate) fn is_signalling_idle(&self) -> Option<bool> {
+        Some(self.datagrams.as_ref()?.path.signalling.as_ref()?.is_idle())
+    }
+
+    /// Since when the peer's report on our datagrams has been overdue.
+    pub fn unconfirmed_since(&self) -> Option<Time> {
+        self.datagrams.as_ref()?.route.suspect_since()
     }
 
     /// Whether this link has keys for datagrams.

@@ -92,6 +92,23 @@ impl Route {
         (self.state, self.ping_interval) = (State::Datagrams, PING_INTERVAL);
     }
 
+    /// A handshake has shown that datagrams get through, so speech need not wait. The caller pings
+    /// until a report comes, since the relay gives it a seat only on hearing from it.
+    pub fn skip_trial(&mut self, now: Time) {
+        self.confirm();
+        if self.leads {
+            self.advance(Some(now), now);
+        }
+    }
+
+    /// Since when a report has been overdue.
+    pub fn suspect_since(&self) -> Option<Time> {
+        match self.state {
+            State::Suspect { since, .. } => Some(since),
+            _ => None,
+        }
+    }
+
     /// Runs the timers. Tells whether the trial has just failed, which the peer must be told.
     pub fn advance(&mut self, overdue_at: Option<Time>, now: Time) -> bool {
         if self.deadline(overdue_at).is_none_or(|at| now < at) {

@@ -58,6 +58,18 @@ impl Token {
         metadata.insert(AUTHORIZATION, value);
     }
 
+    /// What stands for the token in a handshake: the first 16 bytes of its SHA-256.
+    #[doc(hidden)]
+    pub fn digest(&self) -> Vec<u8> {
+        digest(&SHA256, self.0.as_bytes()).as_ref()[..16].to_vec()
+    }
+
+    /// Whether that is this token's digest, in a time that tells nothing about it.
+    #[doc(hidden)]
+    pub fn has_digest(&self, offered: &[u8]) -> bool {
+        self.digest().ct_eq(offered).into()
+    }
+
     /// Checks that a request holds this token, in a time that tells nothing about it.
     ///
     /// # Errors
@@ -110,6 +122,11 @@ impl Fingerprint {
         let mut bytes = [0; 32];
         bytes.copy_from_slice(digest(&SHA256, certificate).as_ref());
         Self(bytes)
+    }
+
+    /// The digest itself.
+    pub fn to_bytes(self) -> [u8; 32] {
+        self.0
     }
 }
 

@@ -4,6 +4,7 @@ use std::str::FromStr;
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
+use crate::hint::DatagramHint;
 use crate::text::check_room;
 use crate::{Fingerprint, Malformed, Token, host};
 
@@ -23,7 +24,8 @@ const SENTENCE_ENDS: &str = ".,;:!?…。";
 /// | `https://TOKEN@HOST:PORT/ROOM` | TLS, to a certificate that the system trusts |
 /// | `http://TOKEN@HOST:PORT/ROOM` | not encrypted |
 ///
-/// A `?query` after the room is skipped, so that later versions can add hints to an invite.
+/// In the first form, a `?query` after the room may hold the server's key for joining in datagrams.
+/// Anything else there is skipped, so that later versions can add hints to an invite.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Invite {
@@ -38,6 +40,9 @@ pub struct Invite {
     pub trust: Trust,
     /// How the caller does.
     pub token: Option<Token>,
+    /// It counts only with [`Trust::Pinned`].
+    #[doc(hidden)]
+    pub datagrams: Option<DatagramHint>,
 }
 
 /// How a client knows that it has reached the right server.
@@ -102,6 +107,7 @@ impl Invite {
             room: room.to_owned(),
             trust: Trust::Plain,
             token: None,
+            datagrams: None,
         })
     }
 
@@ -116,7 +122,10 @@ impl Invite {
         let (scheme, fragment) = match self.trust {
             Trust::Plain => ("http", end.into()),
             Trust::System => ("https", end.into()),
-            Trust::Pinned(fingerprint) => ("melwire", format!("#{fingerprint}")),
+            Trust::Pinned(fingerprint) => match &self.datagrams {
+                Some(hint) => ("melwire", format!("?{hint}#{fingerprint}")),
+                None => ("melwire", format!("#{fingerprint}")),
+            },
         };
         let user = |token: &Token| format!("{}@", utf8_percent_encode(token.expose(), ESCAPED));
         let user = self.token.as_ref().map(user).unwrap_or_default();
@@ -149,7 +158,7 @@ impl FromStr for Invite {
             }
             None => (None, rest),
         };
-        let (rest, _query) = rest.split_once('?').unwrap_or((rest, ""));
+        let (rest, query) = rest.split_once('?').unwrap_or((rest, ""));
         let (server, room) = rest
             .trim_end_matches('/')
             .split_once('/')
@@ -162,6 +171,7 @@ impl FromStr for Invite {
         Ok(Self {
             trust,
             token,
+            datagrams: DatagramHint::read(query).filter(|_| matches!(trust, Trust::Pinned(_))),
             ..place
         })
     }
@@ -188,6 +198,11 @@ mod tests {
             assert_eq!(invite.trust, Trust::Pinned(fingerprint));
             assert_eq!(invite.expose(), text);
         }
+        let keyed = text.replace('#', &format!("?k1={},udp=[::1]:8#", "A".repeat(43)));
+        assert_eq!(
+            format!("({keyed}).").parse::<Invite>().unwrap().expose(),
+            keyed
+        );
         let short: Invite = "HTTP://localhost/echo/".parse().unwrap();
         assert_eq!(short.expose(), "http://localhost:7878/echo");
         for (text, room) in [("http://h/a.b.", "a.b"), ("http://h/camp./.", "camp.")] {

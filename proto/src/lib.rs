@@ -7,12 +7,15 @@ mod carriers;
 mod clock;
 mod convert;
 mod credentials;
+mod denial;
+mod hint;
 mod host;
 mod invite;
 mod metadata;
 mod packet;
 mod resolve;
 mod scope;
+mod signals;
 mod text;
 mod wire;
 
@@ -27,6 +30,8 @@ pub mod internal {
         read_caller, read_packet, read_request, read_timing, request, response,
     };
     pub use crate::credentials::{random_bytes, tls_provider};
+    pub use crate::denial::{Denial, exhausted};
+    pub use crate::hint::DatagramHint;
     pub use crate::packet::{codec_model, split_frames};
     pub use crate::scope::Scope;
     pub use crate::text::{check_name, check_room};
@@ -52,6 +57,12 @@ pub mod internal {
 
     pub mod resolve {
         pub use crate::resolve::{addresses, is_own, on_every_link};
+    }
+
+    pub mod signals {
+        pub use crate::signals::{
+            JoinAnswer, JoinRequest, decode, encode, read_reason, write_reason, write_roster,
+        };
     }
 
     pub mod wire {

@@ -14,12 +14,9 @@ use crate::admission::Peer;
 use crate::context::Surplus;
 use crate::http2::Services;
 use crate::metrics::Counted;
-use crate::newcomers::Newcomers;
 
 /// How long a connection over a limit has to ask, and be told so.
 const SURPLUS_PATIENCE: Duration = Duration::from_secs(3);
-/// When connections that have made no request hold over one in this many places, the oldest gets no grace.
-const NEWCOMER_SHARE: usize = 4;
 /// An evicted connection frees its place as soon as its task runs. This bounds the wait if the
 /// connection had ended already.
 const EVICTION_TIMEOUT: Duration = Duration::from_millis(200);
@@ -32,19 +29,14 @@ const SOCKET_SEND_BYTES: usize = 64 << 10;
 pub(crate) struct Connections {
     services: Services,
     tls: Option<TlsAcceptor>,
-    places: Arc<Semaphore>,
     surplus_places: Arc<Semaphore>,
-    newcomers: Newcomers,
 }
 
 impl Connections {
     pub fn new(services: Services, tls: Option<TlsAcceptor>) -> Self {
-        let limits = &services.context.limits;
-        let places = |count: usize| Arc::new(Semaphore::new(count.min(Semaphore::MAX_PERMITS)));
+        let surplus = services.context.limits.surplus_connections;
         Self {
-            places: places(limits.connections),
-            surplus_places: places(limits.surplus_connections),
-            newcomers: Newcomers::default(),
+            surplus_places: Arc::new(Semaphore::new(surplus.min(Semaphore::MAX_PERMITS))),
             services,
             tls,
         }
@@ -78,7 +70,7 @@ impl Connections {
             },
         };
         let evicted = CancellationToken::new();
-        let newcomer = || self.newcomers.add(evicted.clone(), Instant::now());
+        let newcomer = || context.newcomers.add(evicted.clone(), Instant::now());
         let newcomer = surplus.is_none().then(newcomer);
         let is_here = |own: &SocketAddr| {
             address.ip().is_loopback() || own.ip().to_canonical() == address.ip()
@@ -99,16 +91,14 @@ impl Connections {
     }
 
     async fn free_place(&self) -> Option<OwnedSemaphorePermit> {
-        if let Some(place) = take(&self.places) {
+        let context = &self.services.context;
+        if let Some(place) = take(&context.places) {
             return Some(place);
         }
-        let context = &self.services.context;
-        let many = context.limits.connections / NEWCOMER_SHARE;
-        if !self.newcomers.evict(many.max(1), Instant::now()) {
+        if !context.evict_newcomer() {
             return None;
         }
-        context.surplus(Surplus::Connections);
-        let freed = timeout(EVICTION_TIMEOUT, self.places.clone().acquire_owned());
+        let freed = timeout(EVICTION_TIMEOUT, context.places.clone().acquire_owned());
         freed.await.ok()?.ok()
     }
 

@@ -2,22 +2,28 @@
 
 use std::error::Error;
 use std::net::IpAddr;
-use std::time::Duration;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use melwire_link::TokenBucket;
-use melwire_proto::internal::clock;
 use melwire_proto::internal::metadata::mark_ended;
+use melwire_proto::internal::{Denial, clock, exhausted};
 use parking_lot::Mutex;
+use tokio::sync::{Semaphore, watch};
 use tokio_util::sync::CancellationToken;
 use tonic::{Code, Status};
 
 use crate::forwarded::Proxies;
 use crate::limits::Limits;
 use crate::metrics::Metrics;
+use crate::newcomers::Newcomers;
 use crate::quota::{Quotas, Share};
 
 /// Refusals beyond this rate are counted but not logged, so that a stranger cannot fill the disk.
 const LOGGED_REFUSALS_PER_SECOND: u32 = 5;
+
+/// When connections that have made no request hold over one in this many places, the oldest gets no grace.
+const NEWCOMER_SHARE: usize = 4;
 
 /// The limit that a connection is over.
 #[derive(Clone, Copy)]
@@ -31,6 +37,11 @@ pub(crate) struct Context {
     pub metrics: Metrics,
     pub proxies: Proxies,
     quotas: Quotas,
+    /// One for each connection, and for each call that has joined in datagrams.
+    pub places: Arc<Semaphore>,
+    pub newcomers: Newcomers,
+    /// Each call that has joined in datagrams holds a receiver, so that a stop can wait for it.
+    pub datagram_calls: watch::Sender<()>,
     pub stopping: CancellationToken,
     /// Whether calls end when the server stops, instead of waiting for its return.
     ends_calls: bool,
@@ -40,6 +51,11 @@ pub(crate) struct Context {
 impl Context {
     pub fn new(limits: Limits, proxies: Proxies, ends_calls: bool) -> Self {
         Self {
+            places: Arc::new(Semaphore::new(
+                limits.connections.min(Semaphore::MAX_PERMITS),
+            )),
+            newcomers: Newcomers::default(),
+            datagram_calls: watch::Sender::new(()),
             limits,
             metrics: Metrics::new(),
             proxies,
@@ -65,8 +81,39 @@ impl Context {
 
     /// Refuses what would pass the limit of `limit` `things`.
     pub fn exhausted(&self, reason: &'static str, limit: usize, things: &str) -> Status {
-        let message = format!("the server's limit of {limit} {things} is reached");
-        self.refuse(reason, Status::resource_exhausted(message))
+        self.refuse(reason, exhausted(limit, things))
+    }
+
+    /// The reason that a denial is counted under, and the limit that it is for.
+    pub fn grounds(&self, denial: Denial) -> (&'static str, usize) {
+        let limits = &self.limits;
+        match denial {
+            Denial::Malformed => ("malformed", 0),
+            Denial::Rooms => ("rooms", limits.rooms),
+            Denial::Callers => ("callers", limits.callers_per_room),
+            Denial::Connections => ("connections", limits.connections),
+            Denial::Address => (
+                "address",
+                limits.connections_per_address.unwrap_or_default(),
+            ),
+            Denial::RoomName | Denial::CallerName => ("name_length", limits.name_chars),
+        }
+    }
+
+    /// Keeps a caller out.
+    pub fn deny(&self, denial: Denial) -> Status {
+        let (reason, limit) = self.grounds(denial);
+        self.refuse(reason, denial.status(limit))
+    }
+
+    /// Closes a connection that has made no request, if one should give way. Tells whether it did.
+    pub fn evict_newcomer(&self) -> bool {
+        let many = (self.limits.connections / NEWCOMER_SHARE).max(1);
+        let has_evicted = self.newcomers.evict(many, Instant::now());
+        if has_evicted {
+            self.deny(Denial::Connections);
+        }
+        has_evicted
     }
 
     /// Counts a connection or a stream against its address, if addresses are limited.
@@ -77,15 +124,10 @@ impl Context {
 
     /// Refuses what is over a limit on connections.
     pub fn surplus(&self, surplus: Surplus) -> Status {
-        match surplus {
-            Surplus::Connections => {
-                self.exhausted("connections", self.limits.connections, "connections")
-            }
-            Surplus::PerAddress => {
-                let limit = self.limits.connections_per_address.unwrap_or_default();
-                self.exhausted("address", limit, "connections from one address")
-            }
-        }
+        self.deny(match surplus {
+            Surplus::Connections => Denial::Connections,
+            Surplus::PerAddress => Denial::Address,
+        })
     }
 
     pub fn malformed(&self, cause: impl ToString) -> Status {

@@ -6,7 +6,8 @@ use std::time::Duration;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Limits {
-    /// Open connections. Each takes a file descriptor. When all are taken, the oldest that has made no
+    /// Open connections, and calls that have joined in datagrams. A connection takes a file descriptor.
+    /// When all are taken, the oldest that has made no
     /// request gives way to a new one.
     pub connections: usize,
     /// Connections over a limit that may be open at once, to be told so. Each takes a file descriptor

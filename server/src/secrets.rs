@@ -5,6 +5,7 @@ use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use melwire_link::handshake::SecretIdentity;
 use melwire_proto::internal::tls_provider;
 use melwire_proto::{Fingerprint, Invite, Token};
 use tokio_rustls::TlsAcceptor;
@@ -22,6 +23,8 @@ const MAX_FILE_BYTES: u64 = 1 << 20;
 #[derive(Clone)]
 pub struct Identity {
     pub(crate) acceptor: TlsAcceptor,
+    /// For joins in datagrams. It follows from the private key, so an invite lasts as long as that.
+    pub(crate) handshake: SecretIdentity,
     fingerprint: Fingerprint,
 }
 
@@ -38,6 +41,7 @@ impl Identity {
         let private = PrivateKeyDer::from_pem_slice(read(key)?.as_bytes())
             .map_err(|_| Error::secret(key, "holds no unencrypted PEM private key"))?;
         let fingerprint = Fingerprint::of(&chain[0]);
+        let handshake = SecretIdentity::derive(private.secret_der(), fingerprint.to_bytes());
         let mut config = ServerConfig::builder_with_provider(tls_provider())
             .with_safe_default_protocol_versions()
             .expect("the provider has suites for every version")
@@ -52,6 +56,7 @@ impl Identity {
         config.send_tls13_tickets = 0;
         Ok(Self {
             acceptor: TlsAcceptor::from(Arc::new(config)),
+            handshake,
             fingerprint,
         })
     }

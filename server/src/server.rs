@@ -6,8 +6,9 @@ use std::ops::RangeInclusive;
 use std::pin::pin;
 use std::sync::Arc;
 
-use melwire_proto::Token;
+use melwire_proto::internal::DatagramHint;
 use melwire_proto::v1::{self, codec_server::CodecServer, rooms_server::RoomsServer};
+use melwire_proto::{Invite, Token};
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 use tonic::service::Routes;
@@ -79,6 +80,17 @@ impl Config {
         let address = self.udp_address.unwrap_or(self.address);
         or_port(address, self.address.port())
     }
+
+    /// Where callers are told to send datagrams.
+    fn advertised(&self) -> Vec<SocketAddr> {
+        let addresses = self
+            .advertised_udp
+            .into_iter()
+            .chain(self.advertised_udp_v6);
+        addresses
+            .map(|address| or_port(address, self.udp_socket().port()))
+            .collect()
+    }
 }
 
 fn or_port(mut address: SocketAddr, port: u16) -> SocketAddr {
@@ -139,6 +151,18 @@ impl Server {
         matches!(self.udp, Some(Ok(_))).then(|| self.config.udp_socket())
     }
 
+    /// Adds to an invite that pins this server's certificate what lets its callers join in datagrams,
+    /// without TCP. It adds nothing if the server takes no datagrams, or has trusted proxies, which
+    /// may be choosing a server for each room.
+    pub fn complete_invite(&self, invite: &mut Invite) {
+        let is_offered = self.udp_address().is_some() && self.config.trusted_proxies.is_empty();
+        let identity = self.config.identity.as_ref().filter(|_| is_offered);
+        invite.datagrams = identity.map(|identity| DatagramHint {
+            key: identity.handshake.public().key,
+            addresses: self.config.advertised(),
+        });
+    }
+
     /// The address of the metrics, with the port that was given.
     pub fn metrics_address(&self) -> Option<SocketAddr> {
         self.config.metrics_address
@@ -146,10 +170,7 @@ impl Server {
 
     /// Serves until `stop`, and returns within a second of it, open calls or not.
     pub async fn run_until(self, stop: impl Future<Output = ()>) {
-        let udp_port = self.config.udp_socket().port();
-        let advertised = [self.config.advertised_udp, self.config.advertised_udp_v6];
-        let advertised = advertised.into_iter().flatten();
-        let advertised = advertised.map(|address| or_port(address, udp_port));
+        let advertised = self.config.advertised();
         let proxies = Proxies::new(self.config.trusted_proxies);
         let context = Context::new(self.config.limits, proxies, self.config.ends_calls);
         let context = Arc::new(context);
@@ -157,12 +178,13 @@ impl Server {
             context: context.clone(),
             token: self.config.token,
         };
-        let tls = self.config.identity.map(|identity| identity.acceptor);
+        let identity = self.config.identity.map(|it| (it.acceptor, it.handshake));
+        let (tls, handshake) = identity.unzip();
         let warn = |error: &io::Error| tracing::warn!(%error, "cannot take the UDP port; calls stay on gRPC");
         let udp = self.udp.and_then(|udp| udp.inspect_err(warn).ok());
-        let rooms = Rooms::new(gate.clone(), udp, advertised.collect());
+        let rooms = Rooms::new(gate.clone(), udp, advertised);
         let mut background = JoinSet::new();
-        background.spawn(rooms.relay_datagrams());
+        background.spawn(rooms.relay_datagrams(handshake));
         let services = Services {
             context: context.clone(),
             routes: routes(gate, rooms),
@@ -187,7 +209,10 @@ impl Server {
         }
         drop(self.listener);
         context.stopping.cancel();
-        let drained = async { while tasks.join_next().await.is_some() {} };
+        let drained = async {
+            while tasks.join_next().await.is_some() {}
+            context.datagram_calls.closed().await;
+        };
         // What has not ended by then ends as the set is dropped.
         let _ = tokio::time::timeout(FAREWELL, drained).await;
     }

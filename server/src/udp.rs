@@ -17,6 +17,7 @@ const SOCKET_BUFFER_BYTES: usize = 4 << 20;
 const READ_BYTES: usize = 64 << 10;
 
 pub(crate) struct UdpPort {
+    pub port: u16,
     socket: UdpSocket,
     state: UdpSocketState,
 }
@@ -30,7 +31,12 @@ impl UdpPort {
         socket.bind(&address.into())?;
         let socket = UdpSocket::from_std(socket.into())?;
         let state = UdpSocketState::new((&socket).into())?;
-        Ok(Self { socket, state })
+        let port = socket.local_addr()?.port();
+        Ok(Self {
+            port,
+            socket,
+            state,
+        })
     }
 
     /// Sends from the address that the caller sends to, as their firewall expects. It never waits.

@@ -152,6 +152,7 @@ impl ServerOptions {
         local_invite.port = server.address().port();
         let mut invite = local_invite.clone();
         (invite.host, invite.port) = (host, port.unwrap_or(invite.port));
+        server.complete_invite(&mut invite);
         Ok(Bound {
             server,
             invite,

@@ -16,6 +16,7 @@ use tokio::time::timeout;
 use tonic::metadata::MetadataMap;
 
 use super::fault::Faults;
+use super::handshake::Greeter;
 use super::meter::{Metered, Traffic};
 use super::stream::{Opening, Stream};
 use super::udp::{DatagramSocket, check_destination};
@@ -47,13 +48,13 @@ pub struct Joined {
     pub terms: JoinTerms,
 }
 
-/// Joins one room as one caller, as often as it is asked to.
+/// Joins one room over gRPC as one caller, as often as it is asked to.
 pub struct Dialler {
     invite: Invite,
     join: Join,
     offer: Offer,
     proxy: Option<Proxy>,
-    faults: Faults,
+    pub(super) faults: Faults,
     traffic: Arc<Traffic>,
 }
 
@@ -101,6 +102,17 @@ impl Dialler {
             faults,
             traffic,
         })
+    }
+
+    /// The same caller's way to join in datagrams, if the invite and the settings allow one.
+    pub(super) fn greeter(&self) -> Option<Greeter> {
+        self.offer.datagrams?;
+        Greeter::new(
+            &self.invite,
+            &self.join,
+            self.offer.max_wire_bps,
+            self.traffic.clone(),
+        )
     }
 
     /// Joins for the first time. `length` picks the packet length to start with, from whether the
@@ -225,6 +237,7 @@ impl Dialler {
             handshake,
             datagrams: answer.keys.zip(server),
             max_wire_bps: answer.max_wire_bps,
+            has_stream: true,
         };
         Ok(Joined {
             stream,
@@ -282,7 +295,7 @@ impl Dialler {
         let opened = match (&answer.keys, checked) {
             (Some(_), Ok(())) => {
                 let server = answer.address.map_or(peer, |given| on_link_of(peer, given));
-                DatagramSocket::open(server, self.traffic.clone()).await
+                DatagramSocket::open(server, 0, self.traffic.clone()).await
             }
             (Some(_), Err(fault)) => Err(fault),
             (None, _) => Err(io::Error::other("the server takes none")),

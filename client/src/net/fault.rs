@@ -36,7 +36,7 @@ pub fn advice(invite: &Invite) -> String {
 
 /// Makes the errors of one server.
 #[derive(Clone)]
-pub(super) struct Faults {
+pub(crate) struct Faults {
     server: String,
     is_plain: bool,
     scope: Scope,

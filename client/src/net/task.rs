@@ -1,18 +1,24 @@
 //! The task that holds a call's connection, and dials the next.
 
+use std::net::SocketAddr;
 use std::sync::Arc;
+use std::time::Duration;
 
-use melwire_link::Time;
+use melwire_link::{Link, Time};
 use melwire_proto::PacketLength;
 use melwire_proto::internal::clock;
 use melwire_proto::v1::{CallRequest, CallResponse};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
+use tokio::time::{timeout, timeout_at};
 
-use super::dial::{Dialler, Joined};
+use super::either::{Joiner, Place};
 use super::udp::DatagramSocket;
 use crate::Error;
 use crate::terms::JoinTerms;
+
+/// How long the last speech may take to leave.
+const FAREWELL: Duration = Duration::from_millis(500);
 
 /// What the call asks of the network.
 pub(crate) enum Command {
@@ -25,6 +31,8 @@ pub(crate) enum Command {
     Abandon,
     /// Join again, and have the server start with packets this long.
     Dial(PacketLength),
+    /// Send what this link, which has been closed, still has for the server.
+    HangUp(Box<Link<SocketAddr>>),
 }
 
 /// What the network tells the call.
@@ -40,7 +48,7 @@ pub(crate) enum Report {
 }
 
 pub(crate) struct NetworkTask {
-    pub dialler: Arc<Dialler>,
+    pub joiner: Arc<Joiner>,
     /// Closing it hangs up.
     pub commands: mpsc::UnboundedReceiver<Command>,
     /// With the time of each.
@@ -48,26 +56,32 @@ pub(crate) struct NetworkTask {
 }
 
 impl NetworkTask {
-    /// Returns once the call has ended and the server has seen it off.
-    pub async fn run(mut self, first: Joined) {
-        let (mut stream, mut datagrams) = (Some(first.stream), first.datagrams);
-        let mut handshake = first.terms.handshake;
-        let (mut dial, mut probe) = (JoinSet::<Result<Joined, Error>>::new(), JoinSet::new());
+    /// Returns once the call has ended and the server has seen it off, or has had its time to.
+    pub async fn run(mut self, first: Place) {
+        let (mut stream, mut datagrams) = (first.stream.map(|(stream, _)| stream), first.datagrams);
+        let mut terms = first.terms;
+        let (mut dial, mut probe) = (JoinSet::<Result<Place, Error>>::new(), JoinSet::new());
         loop {
             tokio::select! {
                 command = self.commands.recv() => {
-                    let dialler = self.dialler.clone();
                     match command {
                         Some(Command::Send(request)) => stream.iter_mut().for_each(|s| s.send(&request)),
                         Some(Command::SendDatagram(bytes)) => datagrams.iter().for_each(|d| d.send(&bytes)),
                         Some(Command::Probe) => {
                             probe = JoinSet::new();
-                            probe.spawn(async move { dialler.probe().await });
+                            let (joiner, last) = (self.joiner.clone(), terms.clone());
+                            probe.spawn(async move { joiner.probe(&last).await });
                         }
                         Some(Command::CancelProbe) => probe = JoinSet::new(),
                         Some(Command::Abandon) => (stream, datagrams, probe) = (None, None, JoinSet::new()),
                         Some(Command::Dial(length)) => {
-                            dial.spawn(async move { dialler.rejoin(length, handshake).await });
+                            let (joiner, last) = (self.joiner.clone(), terms.clone());
+                            dial.spawn(async move { joiner.rejoin(length, &last).await });
+                        }
+                        Some(Command::HangUp(link)) => {
+                            if let Some(socket) = &datagrams {
+                                let _ = timeout(FAREWELL, see_off(*link, socket)).await;
+                            }
                         }
                         None => break,
                     }
@@ -88,23 +102,43 @@ impl NetworkTask {
                     }
                 }
                 Some(Ok(dialled)) = dial.join_next() => match dialled {
-                    Ok(joined) => {
-                        (stream, datagrams) = (Some(joined.stream), joined.datagrams);
-                        handshake = joined.terms.handshake;
-                        self.report(Report::Joined(joined.terms)).await;
-                        self.report(Report::Response(joined.welcome)).await;
+                    Ok(place) => {
+                        let welcome;
+                        (stream, welcome) = place.stream.unzip();
+                        (datagrams, terms) = (place.datagrams, place.terms);
+                        self.report(Report::Joined(terms.clone())).await;
+                        if let Some(welcome) = welcome {
+                            self.report(Report::Response(welcome)).await;
+                        }
                     }
                     Err(error) => self.report(Report::Failed(error)).await,
                 },
             }
         }
         if let Some(stream) = stream {
-            stream.hang_up().await;
+            let _ = timeout(FAREWELL, stream.hang_up()).await;
         }
     }
 
     /// A call that has ended needs no reports.
     async fn report(&self, report: Report) {
         let _ = self.reports.send((report, clock::now())).await;
+    }
+}
+
+/// Returns once the server has answered the link's close.
+async fn see_off(mut link: Link<SocketAddr>, socket: &DatagramSocket) {
+    while link
+        .signalling()
+        .is_some_and(|it| it.peers_reason().is_none())
+    {
+        let now = clock::now();
+        while let Some(datagram) = link.poll_datagram(now) {
+            socket.send(&datagram.bytes);
+        }
+        let due = clock::instant_of(link.deadline(now).unwrap_or(now + FAREWELL));
+        if let Ok(datagram) = timeout_at(due.into(), socket.next()).await {
+            link.receive_datagram(&datagram, socket.server(), clock::now());
+        }
     }
 }

@@ -1,103 +1,21 @@
-//! A TCP connection to whichever of a name's addresses answers first, as in RFC 8305.
+//! A TCP connection to whichever of a name's addresses answers first.
 
 use std::io;
-use std::net::SocketAddr;
 use std::time::Duration;
 
-use melwire_proto::internal::resolve;
 use tokio::net::TcpStream;
-use tokio::task::{JoinSet, spawn_blocking};
 
-/// The RFC's Connection Attempt Delay.
+use super::race::{addresses, addresses_on_any_link, race};
+
+/// RFC 8305's Connection Attempt Delay.
 const HEAD_START: Duration = Duration::from_millis(250);
 
 pub(super) async fn connect(host: &str, port: u16) -> io::Result<TcpStream> {
-    if let Ok(ip) = host.parse::<std::net::Ipv4Addr>() {
-        return TcpStream::connect((ip, port)).await;
-    }
-    let host = host.to_owned();
-    let addresses = spawn_blocking(move || resolve::addresses(&host, port)).await??;
-    race(alternate(addresses)).await
+    race(addresses(host, port).await?, HEAD_START, TcpStream::connect).await
 }
 
-/// Tries a link-local host on its zone's link first, and then on the others, since an invite's zone
-/// names an interface of the machine that made it. On another link, a stranger may have the address.
+/// Tries a link-local host on every link.
 pub(super) async fn connect_on_any_link(host: &str, port: u16) -> io::Result<TcpStream> {
-    let mut addresses = resolve::on_every_link(host, port);
-    if addresses.is_empty() {
-        return connect(host, port).await;
-    }
-    let named = resolve::addresses(host, port).unwrap_or_default();
-    addresses.sort_by_key(|address| !named.contains(address));
-    race(addresses).await
-}
-
-/// The families by turns, from the one that the system put first.
-fn alternate(addresses: Vec<SocketAddr>) -> Vec<SocketAddr> {
-    let first_is_ipv6 = addresses.first().is_some_and(SocketAddr::is_ipv6);
-    let mut counts = [0, 0];
-    let turn = |address: SocketAddr| {
-        let family = usize::from(address.is_ipv6() != first_is_ipv6);
-        counts[family] += 1;
-        ((counts[family], family), address)
-    };
-    let mut turns: Vec<_> = addresses.into_iter().map(turn).collect();
-    turns.sort();
-    turns.into_iter().map(|(_, address)| address).collect()
-}
-
-/// Each attempt starts when the one before has had its head start, or has failed.
-async fn race(addresses: Vec<SocketAddr>) -> io::Result<TcpStream> {
-    let (mut waiting, mut attempts) = (addresses.into_iter(), JoinSet::new());
-    let mut failure = io::Error::other("the name has no address");
-    loop {
-        if let Some(address) = waiting.next() {
-            attempts.spawn(TcpStream::connect(address));
-        }
-        let outcome = tokio::select! {
-            outcome = attempts.join_next() => outcome,
-            () = tokio::time::sleep(HEAD_START), if waiting.len() > 0 => continue,
-        };
-        match outcome.transpose()? {
-            Some(Ok(socket)) => return Ok(socket),
-            // A refusal says more than that this machine lacks the other family.
-            Some(Err(_)) if failure.kind() == io::ErrorKind::ConnectionRefused => {}
-            Some(Err(error)) => failure = error,
-            None => return Err(failure),
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use tokio::net::{TcpListener, TcpSocket};
-
-    use super::*;
-
-    #[test]
-    fn families_take_turns() {
-        let addresses = |texts: [&str; 4]| texts.map(|text| text.parse().unwrap()).to_vec();
-        let given = addresses(["[::2]:1", "[::1]:1", "[::3]:1", "127.0.0.1:1"]);
-        let expected = addresses(["[::2]:1", "127.0.0.1:1", "[::1]:1", "[::3]:1"]);
-        assert_eq!(alternate(given), expected);
-    }
-
-    #[tokio::test]
-    async fn an_address_that_is_silent_or_refuses_gives_way_to_one_that_answers() {
-        let bound = || {
-            let socket = TcpSocket::new_v4().unwrap();
-            socket.bind(([127, 0, 0, 1], 0).into()).unwrap();
-            (socket.local_addr().unwrap(), socket)
-        };
-        let ((refusing, _unused), (silent, socket)) = (bound(), bound());
-        // Once its backlog is full, a listener answers no more.
-        let _listener = socket.listen(0).unwrap();
-        let _filler = TcpStream::connect(silent).await.unwrap();
-        let live = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let live = live.local_addr().unwrap();
-        let socket = race(vec![silent, refusing, live]).await.unwrap();
-        assert_eq!(socket.peer_addr().unwrap(), live);
-        let failure = race(vec![refusing]).await.unwrap_err();
-        assert_eq!(failure.kind(), io::ErrorKind::ConnectionRefused);
-    }
+    let addresses = addresses_on_any_link(host, port).await?;
+    race(addresses, HEAD_START, TcpStream::connect).await
 }

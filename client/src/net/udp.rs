@@ -11,7 +11,7 @@ use tokio::net::UdpSocket;
 use super::meter::Traffic;
 
 /// More than any datagram of the protocol.
-const READ_BYTES: usize = 1500;
+pub(super) const READ_BYTES: usize = 1500;
 
 /// Checks an address that a server has named for datagrams. Only a server on this machine may name
 /// this machine, or a stranger could reach the services that listen here.
@@ -31,6 +31,16 @@ pub(super) fn check_destination(given: SocketAddr, is_server_here: bool) -> io::
     )))
 }
 
+/// The local address for a socket that sends to `server`.
+pub(super) fn local_address(server: SocketAddr) -> IpAddr {
+    match server.ip().to_canonical() {
+        IpAddr::V4(ip) if ip.is_loopback() => Ipv4Addr::LOCALHOST.into(),
+        ip if ip.is_loopback() => ip,
+        IpAddr::V4(_) => Ipv4Addr::UNSPECIFIED.into(),
+        IpAddr::V6(_) => Ipv6Addr::UNSPECIFIED.into(),
+    }
+}
+
 /// It is not connected, so that it goes on working when this machine's address changes.
 pub struct DatagramSocket {
     socket: UdpSocket,
@@ -39,18 +49,20 @@ pub struct DatagramSocket {
 }
 
 impl DatagramSocket {
-    pub(super) async fn open(server: SocketAddr, traffic: Arc<Traffic>) -> io::Result<Self> {
-        let ip = server.ip().to_canonical();
-        let local: IpAddr = match ip {
-            _ if ip.is_loopback() && ip.is_ipv4() => Ipv4Addr::LOCALHOST.into(),
-            _ if ip.is_loopback() => ip,
-            IpAddr::V4(_) => Ipv4Addr::UNSPECIFIED.into(),
-            IpAddr::V6(_) => Ipv6Addr::UNSPECIFIED.into(),
+    /// Takes `local_port` if that is free, and else any port.
+    pub(super) async fn open(
+        mut server: SocketAddr,
+        local_port: u16,
+        traffic: Arc<Traffic>,
+    ) -> io::Result<Self> {
+        server.set_ip(server.ip().to_canonical());
+        let local = local_address(server);
+        let socket = match UdpSocket::bind((local, local_port)).await {
+            Ok(socket) => socket,
+            Err(_) => UdpSocket::bind((local, 0)).await?,
         };
-        let mut server = server;
-        server.set_ip(ip);
         Ok(Self {
-            socket: UdpSocket::bind((local, 0)).await?,
+            socket,
             server,
             traffic,
         })

@@ -6,13 +6,16 @@ mod loss;
 mod scenarios;
 mod server_link;
 
+use std::net::SocketAddr;
+
 use melwire_call::{Block, Endpoint, Options};
 use melwire_codec::{Band, Bitrate};
 use melwire_link::reconnect::Action;
-use melwire_link::{Message, Time};
+use melwire_link::{Link, Message, Time};
 use melwire_proto::PacketLength;
-use melwire_proto::internal::{read_caller, read_packet, read_timing, request};
+use melwire_proto::internal::{read_caller, read_packet, read_timing, request, signals};
 use melwire_proto::v1::{CallRequest, CallResponse};
+use tonic::Status;
 
 use self::server_link::ServerLink;
 use crate::terms::JoinTerms;
@@ -122,17 +125,7 @@ impl Session {
         if !self.link.is_connected() {
             return;
         }
-        let mut arrived_callers = Vec::new();
-        for caller in &response.arrived {
-            match read_caller(caller) {
-                Ok(caller) => arrived_callers.push(caller),
-                Err((name, fault)) => {
-                    let warning = melwire_call::Event::unplayable(None, &name, &fault);
-                    self.events().push(Notice::from_core(warning));
-                }
-            }
-        }
-        self.endpoint.add_callers(&arrived_callers, &response.left);
+        self.add_callers(response);
         let mut message = Message {
             packets: Vec::new(),
             timing: response.timing.map(read_timing),
@@ -152,11 +145,48 @@ impl Session {
         self.endpoint.remove_callers(&response.left);
     }
 
+    fn add_callers(&mut self, response: &CallResponse) {
+        let mut arrived_callers = Vec::new();
+        for caller in &response.arrived {
+            match read_caller(caller) {
+                Ok(caller) => arrived_callers.push(caller),
+                Err((name, fault)) => {
+                    let warning = melwire_call::Event::unplayable(None, &name, &fault);
+                    self.events().push(Notice::from_core(warning));
+                }
+            }
+        }
+        self.endpoint.add_callers(&arrived_callers, &response.left);
+    }
+
     /// Takes a datagram, whoever may have sent it.
     pub fn receive_datagram(&mut self, datagram: &[u8], arrived: Time) {
-        for packet in self.link.receive_datagram(datagram, arrived) {
-            self.endpoint.receive(&packet, arrived);
+        let packets = self.link.receive_datagram(datagram, arrived);
+        let mut left = Vec::new();
+        while let Some(signal) = self.link.signalling().and_then(|it| it.next_received()) {
+            if let Some(roster) = signals::decode::<CallResponse>(&signal) {
+                self.add_callers(&roster);
+                left.extend(roster.left);
+            }
         }
+        for packet in &packets {
+            self.endpoint.receive(packet, arrived);
+        }
+        if !left.is_empty() {
+            self.endpoint.remove_callers(&left);
+        }
+    }
+
+    /// Why the server has closed a call that joined in datagrams, until [`Session::fail`] is told.
+    pub fn closed_by_server(&mut self) -> Option<Status> {
+        let reason = self.link.signalling()?.peers_reason()?;
+        (!self.has_ended).then(|| signals::read_reason(reason))
+    }
+
+    /// Hangs up a call that joined in datagrams, and gives the link that must tell the server. The
+    /// session is of no use afterwards.
+    pub fn close(&mut self, now: Time) -> Option<Link<SocketAddr>> {
+        self.link.close(now)
     }
 
     /// Takes the microphone's next block, and gives it as it is coded.

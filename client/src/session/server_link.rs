@@ -5,9 +5,8 @@ use std::time::Duration;
 
 use melwire_codec::Band;
 use melwire_link::reconnect::{Action, Reconnect};
-use melwire_link::{Datagram, Kind, Link, Message, Pace, Pacing, Packet, Time};
+use melwire_link::{Datagram, Kind, Link, Message, Pace, Pacing, Packet, Signalling, Time};
 use melwire_proto::PacketLength;
-use melwire_proto::internal::carriers;
 
 use super::loss::{self, Counts, RecentLoss};
 use crate::terms::JoinTerms;
@@ -20,6 +19,7 @@ const DATAGRAMS_WITHIN: Duration = Duration::from_secs(5);
 
 pub(super) struct ServerLink {
     link: Link<SocketAddr>,
+    pacing: Pacing,
     reconnect: Reconnect,
     transport: Transport,
     /// Where datagrams come from.
@@ -50,11 +50,11 @@ impl ServerLink {
                 .chain(terms.max_wire_bps)
                 .min(),
         };
-        let mut link = Link::on_stream(carriers::GRPC, pacing, now);
-        terms.try_datagrams(&mut link, settings.transport, now);
+        let link = terms.link(pacing, settings.transport, now);
         let give_up_at = now + DATAGRAMS_WITHIN + 2 * terms.handshake;
         Self {
             link,
+            pacing,
             reconnect: Reconnect::new(terms.handshake, seed, now),
             transport: settings.transport,
             server: terms.datagrams.as_ref().map(|(_, server)| *server),
@@ -94,8 +94,12 @@ impl ServerLink {
         self.reconnect.joined(terms.handshake, now);
         self.loss_sent = RecentLoss::default();
         self.rejoins += 1;
-        self.link.reconnect(now);
-        terms.try_datagrams(&mut self.link, self.transport, now);
+        if terms.has_stream && self.link.signalling().is_none() {
+            self.link.reconnect(now);
+            terms.try_datagrams(&mut self.link, self.transport, now);
+        } else {
+            self.link = terms.link(self.pacing, self.transport, now);
+        }
         self.server = terms.datagrams.as_ref().map(|(_, server)| *server);
     }
 
@@ -112,13 +116,36 @@ impl ServerLink {
             let server = server.to_string();
             return Err(Error::NoDatagrams { server, cause });
         }
-        Ok(self.reconnect.poll(self.link.liveness(), now))
+        let mut server = self.link.liveness();
+        if self.link.signalling().is_some() {
+            // With no stream to fall back on, only a rejoin cures a path that is blocked either way.
+            server.heard = server
+                .heard
+                .min(self.link.unconfirmed_since().unwrap_or(now));
+            server.overdue_after = self.stall_limit();
+        }
+        Ok(self.reconnect.poll(server, now))
+    }
+
+    fn stall_limit(&self) -> Duration {
+        STALLED_AFTER + 2 * self.link.rtt().unwrap_or_default()
+    }
+
+    /// The signalling of a call that has joined in datagrams, while it is connected.
+    pub fn signalling(&mut self) -> Option<&mut Signalling> {
+        let is_connected = self.is_connected();
+        self.link.signalling().filter(|_| is_connected)
+    }
+
+    /// Hangs up such a call, and gives up the link, which must still tell the server.
+    pub fn close(&mut self, now: Time) -> Option<Link<SocketAddr>> {
+        self.signalling()?.close(&[], now);
+        Some(std::mem::replace(&mut self.link, Link::unpaced(now)))
     }
 
     /// Whether datagrams have stalled, if that has changed.
     pub fn watch_for_stall(&mut self, now: Time) -> Option<bool> {
-        let limit = STALLED_AFTER + 2 * self.link.rtt().unwrap_or_default();
-        let is_silent = now - self.link.liveness().heard > limit;
+        let is_silent = now - self.link.liveness().heard > self.stall_limit();
         let is_stalled = is_silent && self.is_connected() && self.link.uses_datagrams();
         (std::mem::replace(&mut self.is_stalled, is_stalled) != is_stalled).then_some(is_stalled)
     }

@@ -69,6 +69,11 @@ impl<A: Address> PeerAddress<A> {
         }
     }
 
+    /// A handshake has shown that this address receives.
+    pub fn accept(&mut self, address: A) {
+        self.proven = Some(address);
+    }
+
     /// Takes a response.
     pub fn prove(&mut self, address: A, token: Token) {
         let answers = |known: &mut Candidate<A>| (known.address, known.token) == (address, token);

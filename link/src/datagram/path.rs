@@ -7,6 +7,7 @@ use std::time::Duration;
 use super::address::PeerAddress;
 use super::arrivals::{Arrivals, REPORT_EVERY};
 use super::dispersion::Dispersion;
+use super::signalling::Signalling;
 use super::speech::SpeechSender;
 use super::wire::{Item, Keys, Opener, Report, Sealer, Secret, Sequences, Token};
 use crate::carrier::{Address, Carrier};
@@ -115,6 +116,8 @@ pub(crate) struct Path<A> {
     last_sent: Option<Time>,
     /// Sealed, and to leave at once.
     ready: VecDeque<Datagram<A>>,
+    /// Present if the call has no stream.
+    pub signalling: Option<Box<Signalling>>,
 }
 
 impl<A> fmt::Debug for Path<A> {
@@ -154,6 +157,15 @@ impl<A: Address> Path<A> {
             speech: SpeechSender::default(),
             last_sent: None,
             ready: VecDeque::new(),
+            signalling: None,
+        }
+    }
+
+    /// Has the path do a stream's signalling too. A handshake may have `proven` the peer's address.
+    pub fn stand_alone(&mut self, proven: Option<A>, now: Time) {
+        self.signalling = Some(Box::new(Signalling::new(self.id.is_some(), now)));
+        if let Some(address) = proven {
+            self.address.accept(address);
         }
     }
 
@@ -180,6 +192,11 @@ impl<A: Address> Path<A> {
                     received.has_moved |= last.is_some_and(|last| last != token);
                 }
                 Item::Response(token) => self.address.prove(from, token),
+                Item::Signal(_) | Item::SignalAck(_) | Item::Close(_) => {
+                    if let Some(signalling) = &mut self.signalling {
+                        signalling.receive(item, now);
+                    }
+                }
             }
         }
         let speech = received.packets.iter().filter(|p| !p.kind.is_background());
@@ -228,6 +245,9 @@ impl<A: Address> Path<A> {
 
     /// When the next datagram is due.
     pub fn deadline(&self, outbox: &Outbox, policy: SendPolicy) -> Option<Time> {
+        if let Some(closed) = self.signalling.as_ref().filter(|it| it.is_closed()) {
+            return self.address.proven().and(closed.close_due());
+        }
         let challenge_due = self.address.challenge_due(self.answer_due());
         let due = [
             challenge_due,
@@ -249,7 +269,12 @@ impl<A: Address> Path<A> {
         if let Some(datagram) = self.ready.pop_front() {
             return Some(datagram);
         }
-        if is_due(self.address.challenge_due(self.answer_due())) {
+        if let Some(closed) = self.signalling.as_mut().filter(|it| it.is_closed()) {
+            let (to, close) = (self.address.proven()?, closed.take_close(now)?);
+            let mut items = self.speech.take(outbox, &self.control, now);
+            items.push(close);
+            self.seal(&items, to, true, now);
+        } else if is_due(self.address.challenge_due(self.answer_due())) {
             let (to, token) = self.address.challenge(now)?;
             let mut items = vec![Item::Challenge(token)];
             self.add_feedback(&mut items, true, now);
@@ -288,7 +313,9 @@ impl<A: Address> Path<A> {
         let heartbeat = self.last_sent.map(|at| at + HEARTBEAT);
         let heartbeat = heartbeat.filter(|_| policy.carries_speech);
         let ping = policy.ping_due.map(|due| due.max(self.control.idle_at()));
-        let due = [self.answer_due(), ping, report, heartbeat];
+        let signal = self.signalling.as_ref().and_then(|it| it.due());
+        let signal = signal.map(|due| due.max(self.control.idle_at()));
+        let due = [self.answer_due(), ping, report, heartbeat, signal];
         let due = due.into_iter().flatten().min()?;
         // Speech that is about to leave saves a datagram.
         let speech = self.speech_due(outbox, policy);
@@ -318,6 +345,10 @@ impl<A: Address> Path<A> {
             .map(|(token, _)| Item::Response(token));
         let is_ping = policy.is_unconfirmed || response.is_some();
         items.extend(response);
+        if let Some(signalling) = &mut self.signalling {
+            let is_pinged = self.arrivals.pinged().is_some();
+            signalling.add_to(&mut items, is_pinged, self.control.rtt(), now);
+        }
         // The peer may be holding its own speech until a report confirms the path.
         self.add_feedback(&mut items, is_ping || !is_speech, now);
         items.extend(is_ping.then_some(Item::Ping));

@@ -54,6 +54,9 @@ impl<A: Address> Mailbox<A> {
 
     /// The message to send now, if one is due.
     pub fn poll(&mut self, now: Time) -> Option<Delivery> {
+        if self.link.is_signalling_idle().is_some() {
+            return None;
+        }
         let message = match self.roster.is_empty() || now < self.roster_due {
             true => self.link.poll_message(now)?,
             false => {
@@ -63,6 +66,16 @@ impl<A: Address> Mailbox<A> {
         };
         let roster = std::mem::take(&mut self.roster);
         Some(Delivery { roster, message })
+    }
+
+    /// On a link with [signalling](Link::signalling), signals the roster's update if one is due, in
+    /// the form that `encode` gives it.
+    pub fn signal_roster(&mut self, encode: impl FnOnce(RosterUpdate) -> Vec<u8>, now: Time) {
+        let is_due = !self.roster.is_empty() && now >= self.roster_due;
+        if let Some(signalling) = self.link.signalling().filter(|it| is_due && it.is_idle()) {
+            signalling.send(&encode(std::mem::take(&mut self.roster)));
+            self.space_updates(now);
+        }
     }
 
     /// An update leaves now, and the next may have to wait.
@@ -96,7 +109,8 @@ impl<A: Address> Mailbox<A> {
 
     /// When there will next be something to send, if nothing happens before.
     pub fn deadline(&self, now: Time) -> Option<Time> {
-        let roster = (!self.roster.is_empty()).then(|| self.roster_due.max(now));
+        let may_leave = !self.roster.is_empty() && self.link.is_signalling_idle() != Some(false);
+        let roster = may_leave.then(|| self.roster_due.max(now));
         roster.into_iter().chain(self.link.deadline(now)).min()
     }
 

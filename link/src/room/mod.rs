@@ -71,6 +71,10 @@ impl<T, A: Address> Member<T, A> {
         self.caller.id
     }
 
+    fn has_key(&self, rejoin_key: u64) -> bool {
+        rejoin_key != 0 && self.rejoin_key == rejoin_key
+    }
+
     /// How many frames from them or for them were dropped as stale since this was last asked.
     pub fn take_dropped(&mut self) -> u64 {
         self.meter.take_dropped() + self.mailbox.link.take_dropped()
@@ -101,10 +105,10 @@ impl<T, A: Address> Room<T, A> {
     /// If there is no place.
     pub fn join(&mut self, applicant: Applicant<A>, transport: T, now: Time) -> Result<u32, Full> {
         let rejoin_key = applicant.rejoin_key;
-        self.remove(|member| rejoin_key != 0 && member.rejoin_key == rejoin_key);
-        if self.members.len() >= self.rules.callers {
+        if !self.has_place(rejoin_key) {
             return Err(Full);
         }
+        self.remove(|member| member.has_key(rejoin_key));
         let caller = self.new_caller(&applicant.name, &applicant);
         let mut arrived: Vec<_> = self.members.iter().map(|m| m.caller.clone()).collect();
         if let Some(name) = self.rules.echo {
@@ -130,6 +134,12 @@ impl<T, A: Address> Room<T, A> {
             meter: Meter::new(self.rules.messages_per_second, now),
         });
         Ok(id)
+    }
+
+    /// Whether an applicant with this [`rejoin_key`](Applicant::rejoin_key) could join now.
+    pub fn has_place(&self, rejoin_key: u64) -> bool {
+        let others = self.members.iter().filter(|it| !it.has_key(rejoin_key));
+        others.count() < self.rules.callers
     }
 
     /// Takes a member out, unless they have been replaced already.

@@ -1,32 +1,28 @@
 //! One caller's requests, from `join` to hanging up.
 
-use std::net::SocketAddr;
 use std::sync::Arc;
-use std::time::Duration;
 
 use melwire_codec::Band;
-use melwire_link::room::Applicant;
-use melwire_proto::internal::{check_name, check_room, clock, read_request};
-use melwire_proto::v1::{self, CallRequest, Join};
-use melwire_proto::{Malformed, ROOM_HEADER};
+use melwire_proto::ROOM_HEADER;
+use melwire_proto::internal::{clock, read_request};
+use melwire_proto::v1::CallRequest;
 use tokio::sync::oneshot;
 use tonic::metadata::{AsciiMetadataValue, MetadataMap};
 use tonic::{Status, Streaming};
 use tracing::{Instrument, Span};
 
+use super::addresses::Sources;
+use super::demux::Target;
 use super::directory::{Directory, Membership, Seat};
 use super::downlink::{Downlink, Responder};
 use super::refusal::Refusal;
+use super::stay;
 use super::terms::Agreement;
-use crate::admission::{Admitted, Peer};
+use crate::admission::Admitted;
 use crate::context::Context;
 
 /// Several times the largest message that a caller has reason to send.
 pub(crate) const CALL_MESSAGE_BYTES: usize = 4096;
-
-/// How far ahead a paced caller's connection is exempted from pings at each check. Shorter than the
-/// silence after which a connection is pinged.
-const PING_EXEMPTION: Duration = Duration::from_secs(4);
 
 pub(super) struct Call {
     context: Arc<Context>,
@@ -76,18 +72,12 @@ impl Call {
         };
         let seat = seated.membership.seat.clone();
         if let Some(grant) = &agreement.grant {
-            grant.connect(seat.clone());
+            grant.connect(Target::Seat(seat.clone()), Sources::default());
         }
         let peer = self.admitted.peer.clone();
         responder.deliver_from(seat.clone());
 
-        let watch = context.until_stopped(async {
-            let replaced = |_| Status::aborted("the caller joined again on another stream");
-            tokio::select! {
-                ended = seated.ended => Err(ended.unwrap_or_else(replaced)),
-                after = silence(&seat, &peer, context.limits.idle) => Err(context.idle(after)),
-            }
-        });
+        let watch = stay::watch(&context, &seat, Some(&peer), seated.ended);
         let outcome = tokio::select! {
             biased;
             outcome = watch.instrument(span.clone()) => outcome,
@@ -110,13 +100,22 @@ impl Call {
         };
         let join = first.join.take();
         let join = join.ok_or_else(|| context.malformed("the first request must hold `join`"))?;
-        check_names(context, &join, self.header.as_ref())?;
-        let applicant = applicant(&join, agreement).map_err(|fault| context.malformed(fault))?;
+        stay::check_lengths(&join, &context.limits).map_err(|denial| context.deny(denial))?;
+        if self
+            .header
+            .as_ref()
+            .is_some_and(|header| *header != join.room)
+        {
+            return Err(context.malformed(format!("{ROOM_HEADER} and `join` name different rooms")));
+        }
+        let link = agreement.link(join.pacing_ms, clock::now());
+        let applicant = link.and_then(|link| stay::applicant(&join, link));
+        let applicant = applicant.map_err(|fault| context.malformed(fault))?;
         let (band, (end, ended)) = (applicant.band, oneshot::channel());
         let downlink = Downlink::new(self.context.clone(), agreement.udp.clone(), end);
         let membership = self.directory.join(&join.room, applicant, downlink);
         Ok(Some(SeatedCaller {
-            membership: membership.map_err(Refusal::NoPlace).map_err(refuse)?,
+            membership: membership.map_err(Refusal::Denied).map_err(refuse)?,
             band,
             first,
             ended,
@@ -149,62 +148,4 @@ impl Call {
         }
         Ok(())
     }
-}
-
-/// Returns once the caller has been silent for too long, and tells how long that is. One who sends
-/// no timing has `idle`. One who does is spared HTTP/2's pings, which a slow link cannot afford and
-/// an outage would fail.
-async fn silence(seat: &Seat<Downlink>, peer: &Peer, idle: Duration) -> Duration {
-    loop {
-        let state = seat.with(|member| {
-            let link = &member.mailbox.link;
-            (link.liveness(), link.pace().is_some())
-        });
-        let Some((caller, is_paced)) = state else {
-            return std::future::pending().await;
-        };
-        let (limit, now) = (
-            if is_paced { caller.dead_after } else { idle },
-            clock::now(),
-        );
-        let mut until = caller.heard + limit;
-        if now >= until {
-            return limit;
-        }
-        if is_paced {
-            until = until.min(now + PING_EXEMPTION);
-            peer.last_heard.note(clock::instant_of(until));
-        }
-        tokio::time::sleep_until(clock::instant_of(until).into()).await;
-    }
-}
-
-fn check_names(
-    context: &Context,
-    join: &Join,
-    header: Option<&AsciiMetadataValue>,
-) -> Result<(), Status> {
-    let limit = context.limits.name_chars;
-    for (whose, name) in [("room", &join.room), ("caller", &join.name)] {
-        if name.chars().count() > limit {
-            let message = format!("a {whose}'s name may have {limit} characters at most");
-            return Err(context.refuse("name_length", Status::invalid_argument(message)));
-        }
-    }
-    if header.is_some_and(|header| *header != join.room) {
-        return Err(context.malformed(format!("{ROOM_HEADER} and `join` name different rooms")));
-    }
-    Ok(())
-}
-
-fn applicant(join: &Join, agreement: &Agreement) -> Result<Applicant<SocketAddr>, Malformed> {
-    check_room(&join.room)?;
-    check_name(&join.name)?;
-    Ok(Applicant {
-        name: join.name.clone(),
-        band: v1::Band::parse(join.band)?,
-        model: join.model,
-        rejoin_key: join.rejoin_key,
-        link: agreement.link(join.pacing_ms, clock::now())?,
-    })
 }

@@ -9,6 +9,7 @@ use melwire_proto::internal::random_bytes;
 use parking_lot::Mutex;
 
 use super::addresses::{Addresses, Sources};
+use super::closing::ClosingLink;
 use super::directory::Seat;
 use super::downlink::Downlink;
 use super::refusal::Refusal;
@@ -31,8 +32,15 @@ struct Table {
 
 /// The caller whom the datagrams with one id belong to.
 struct Recipient {
-    seat: Seat<Downlink>,
+    target: Target,
     sources: Sources,
+}
+
+#[derive(Clone)]
+pub(super) enum Target {
+    Seat(Seat<Downlink>),
+    /// The caller has no seat any more, and is being told so.
+    Closing(Arc<ClosingLink>),
 }
 
 /// An id and keys for one join, good until it is dropped.
@@ -58,26 +66,22 @@ impl Demux {
         Some(Grant { keys, demux })
     }
 
-    /// Hands a datagram to its room. One that is nobody's is counted, and nothing more.
-    pub fn dispatch(&self, datagram: &[u8], from: SocketAddr, to: Option<IpAddr>) {
-        let metrics = &self.context.metrics;
-        match self.deliver(datagram, from, to) {
-            Some(()) => metrics.datagrams_received.inc(),
-            None => metrics.datagrams_rejected.inc(),
-        };
-    }
-
-    fn deliver(&self, datagram: &[u8], from: SocketAddr, to: Option<IpAddr>) -> Option<()> {
-        let (id, seat, known) = {
+    /// Hands a datagram to its call. Gives nothing if it is no call's.
+    pub fn deliver(&self, datagram: &[u8], from: SocketAddr, to: Option<IpAddr>) -> Option<()> {
+        let (id, target, known) = {
             let table = self.table.lock();
-            let by_address = || table.by_address.id_of(from);
-            let id = connection_id(datagram).or_else(by_address)?;
+            let by_address = table.by_address.id_of(from);
+            let id = connection_id(datagram).or(by_address)?;
             let entry = table.by_id.get(&id)?.as_ref()?;
             (
                 id,
-                entry.seat.clone(),
-                Some(entry.sources).filter(|_| by_address() == Some(id)),
+                entry.target.clone(),
+                Some(entry.sources).filter(|_| by_address == Some(id)),
             )
+        };
+        let seat = match target {
+            Target::Seat(seat) => seat,
+            Target::Closing(link) => return link.receive(datagram, from),
         };
         let sources = seat.act(|room, caller, now| {
             let outcome = room.receive_datagram(caller, datagram, from, now)?;
@@ -87,7 +91,14 @@ impl Demux {
                 Ok(frames) => drop(self.context.metrics.frames_received.inc_by(frames as u64)),
                 Err(excess) => member.transport.refuse(Refusal::Excess(excess)),
             }
-            Some(Sources::of(&member.mailbox.link))
+            let link = &mut member.mailbox.link;
+            if link
+                .signalling()
+                .is_some_and(|it| it.peers_reason().is_some())
+            {
+                member.transport.hang_up();
+            }
+            Some(Sources::of(link))
         })?;
         if known != Some(sources) {
             self.table.lock().map(id, sources);
@@ -106,16 +117,12 @@ impl Table {
 }
 
 impl Grant {
-    /// From now on, datagrams under these keys reach this seat.
-    pub fn connect(&self, seat: Seat<Downlink>) {
-        let (entry, mut table) = (
-            Recipient {
-                seat,
-                sources: Sources::default(),
-            },
-            self.demux.table.lock(),
-        );
-        table.by_id.insert(self.keys.id, Some(entry));
+    /// From now on, datagrams under these keys reach this target.
+    pub fn connect(&self, target: Target, sources: Sources) {
+        let (id, mut table) = (self.keys.id, self.demux.table.lock());
+        table.map(id, Sources::default());
+        table.by_id.insert(id, Some(Recipient { target, sources }));
+        table.by_address.update(id, Sources::default(), sources);
     }
 }
 

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use melwire_link::Time;
 use melwire_link::room::{Applicant, Full, Mailbox, Member, Room, Rules};
 use melwire_proto::ECHO_ROOM;
-use melwire_proto::internal::clock;
+use melwire_proto::internal::{Denial, clock};
 use parking_lot::Mutex;
 use prometheus_client::metrics::gauge::Gauge;
 
@@ -20,13 +20,6 @@ type SharedRoom<T> = Arc<Mutex<Room<T, SocketAddr>>>;
 pub(super) trait Transport: Sized {
     /// The member's mailbox may have changed. The room is locked, so this must not wait.
     fn attend(member: &mut Member<Self, SocketAddr>, now: Time);
-}
-
-/// The limit that kept a caller out.
-#[derive(Clone, Copy, Debug)]
-pub(super) enum NoPlace {
-    Rooms,
-    Callers,
 }
 
 /// Locks are taken in the order directory, room.
@@ -47,12 +40,22 @@ impl<T: Transport> Directory<T> {
         }
     }
 
+    /// Whether [`Directory::join`] would succeed now.
+    pub fn check_place(&self, name: &str, rejoin_key: u64) -> Result<(), Denial> {
+        let rooms = self.rooms.lock();
+        match rooms.get(name) {
+            Some(room) if !room.lock().has_place(rejoin_key) => Err(Denial::Callers),
+            None if rooms.len() >= self.limits.rooms => Err(Denial::Rooms),
+            _ => Ok(()),
+        }
+    }
+
     pub fn join(
         self: &Arc<Self>,
         name: &str,
         applicant: Applicant<SocketAddr>,
         transport: T,
-    ) -> Result<Membership<T>, NoPlace> {
+    ) -> Result<Membership<T>, Denial> {
         let is_echo = name == ECHO_ROOM;
         // No room that a caller can name has a slash in it.
         let key = match is_echo {
@@ -62,7 +65,7 @@ impl<T: Transport> Directory<T> {
         let mut rooms = self.rooms.lock();
         let room = match rooms.get(&key) {
             Some(room) => room.clone(),
-            None if rooms.len() >= self.limits.rooms => return Err(NoPlace::Rooms),
+            None if rooms.len() >= self.limits.rooms => return Err(Denial::Rooms),
             None => Arc::new(Mutex::new(Room::new(Rules {
                 callers: self.limits.callers_per_room,
                 messages_per_second: self.limits.messages_per_second,
@@ -71,7 +74,7 @@ impl<T: Transport> Directory<T> {
         };
         let caller = applicant.name.clone();
         let id = update(&room, |room, now| room.join(applicant, transport, now));
-        let id = id.map_err(|Full| NoPlace::Callers)?;
+        let id = id.map_err(|Full| Denial::Callers)?;
         rooms.insert(key.clone(), room.clone());
         self.room_count.set(rooms.len() as i64);
         drop(rooms);

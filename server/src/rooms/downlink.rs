@@ -1,13 +1,14 @@
 //! Carries a member's mail to them.
 
+use std::future::poll_fn;
 use std::net::{IpAddr, SocketAddr};
-use std::pin::Pin;
+use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::task::{self, Poll, Waker, ready};
 
-use melwire_link::room::{Delivery, Member};
-use melwire_link::{Link, Time};
-use melwire_proto::internal::{clock, response};
+use melwire_link::Time;
+use melwire_link::room::{Delivery, Mailbox, Member};
+use melwire_proto::internal::{clock, response, signals};
 use melwire_proto::v1::CallResponse;
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::Sleep;
@@ -59,7 +60,16 @@ impl Downlink {
         }
     }
 
-    fn send_datagrams(&mut self, link: &mut Link<SocketAddr>, now: Time) {
+    /// Ends the call of one who has hung up in a datagram.
+    pub fn hang_up(&mut self) {
+        if let Some(end) = self.end.take() {
+            let _ = end.send(Status::ok(""));
+        }
+    }
+
+    fn send_datagrams(&mut self, mailbox: &mut Mailbox<SocketAddr>, now: Time) {
+        mailbox.signal_roster(signals::write_roster, now);
+        let link = &mut mailbox.link;
         let (Some(udp), metrics) = (&self.udp, &self.context.metrics) else {
             return;
         };
@@ -83,9 +93,7 @@ impl Downlink {
 impl Transport for Downlink {
     /// Sends the datagrams that are due, and wakes the task only if it now has something to do sooner.
     fn attend(member: &mut Member<Self, SocketAddr>, now: Time) {
-        member
-            .transport
-            .send_datagrams(&mut member.mailbox.link, now);
+        member.transport.send_datagrams(&mut member.mailbox, now);
         let dropped = member.take_dropped();
         let (mailbox, downlink) = (&mut member.mailbox, &mut member.transport);
         if dropped > 0 {
@@ -175,15 +183,23 @@ impl Stream for Responses {
     }
 }
 
+/// Sends the datagrams of a member who has no stream, as they fall due. It never returns.
+pub(super) async fn keep_sending(seat: &Seat<Downlink>) {
+    let mut alarm = pin!(tokio::time::sleep_until(tokio::time::Instant::now()));
+    poll_fn(|cx| {
+        seat.with(|member| poll_mail(member, alarm.as_mut(), cx));
+        Poll::Pending
+    })
+    .await
+}
+
 fn poll_mail(
     member: &mut Member<Downlink, SocketAddr>,
     mut alarm: Pin<&mut Sleep>,
     cx: &mut task::Context<'_>,
 ) -> Poll<Delivery> {
     let now = clock::now();
-    member
-        .transport
-        .send_datagrams(&mut member.mailbox.link, now);
+    member.transport.send_datagrams(&mut member.mailbox, now);
     if let Some(delivery) = member.mailbox.poll(now) {
         return Poll::Ready(delivery);
     }

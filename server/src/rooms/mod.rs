@@ -1,27 +1,34 @@
 //! The service `Rooms`. Each caller has a task that hands their requests to the room, and a stream
 //! of responses that draws on their mailbox there. One task takes all datagrams, and sends on at
-//! once what is due.
+//! once what is due. A caller who joins in datagrams has a task too, for their timers.
 
 mod addresses;
 mod call;
+mod closing;
+mod datagram_call;
 mod demux;
 mod directory;
 mod downlink;
+mod handshakes;
 mod refusal;
+mod stay;
 mod terms;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
 
+use melwire_link::handshake::SecretIdentity;
 use melwire_proto::internal::metadata::{Answer, Offer};
 use melwire_proto::v1::{CallRequest, rooms_server};
 use tonic::{Request, Response, Status, Streaming};
 
 pub(crate) use self::call::CALL_MESSAGE_BYTES;
 use self::call::Call;
+use self::datagram_call::Venue;
 use self::demux::Demux;
 use self::directory::Directory;
 use self::downlink::{Downlink, Responses};
+use self::handshakes::Handshakes;
 use self::terms::Agreement;
 use crate::admission::{Admitted, Gate};
 use crate::udp::UdpPort;
@@ -47,14 +54,30 @@ impl Rooms {
         }
     }
 
-    /// Runs for ever, unless there is no UDP port.
-    pub fn relay_datagrams(&self) -> impl Future<Output = ()> + use<> {
+    /// Runs for ever, unless there is no UDP port. With an identity, callers can join in datagrams.
+    pub fn relay_datagrams(
+        &self,
+        identity: Option<SecretIdentity>,
+    ) -> impl Future<Output = ()> + use<> {
         let (udp, demux) = (self.udp.clone(), self.demux.clone());
+        let (gate, directory) = (self.gate.clone(), self.directory.clone());
         async move {
-            if let Some(udp) = udp {
-                udp.receive(|datagram, from, to| demux.dispatch(datagram, from, to))
-                    .await;
-            }
+            let Some(udp) = udp else { return };
+            let context = gate.context.clone();
+            let venue = Venue {
+                gate,
+                directory,
+                udp: udp.clone(),
+            };
+            let mut handshakes = identity.map(|it| Handshakes::new(it, venue, demux.clone()));
+            udp.receive(|datagram, from, to| {
+                let taken = demux.deliver(datagram, from, to);
+                match taken.or_else(|| handshakes.as_mut()?.receive(datagram, from, to)) {
+                    Some(()) => context.metrics.datagrams_received.inc(),
+                    None => context.metrics.datagrams_rejected.inc(),
+                };
+            })
+            .await;
         }
     }
 

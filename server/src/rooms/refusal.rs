@@ -2,14 +2,14 @@
 
 use melwire_link::room::Excess;
 use melwire_proto::Malformed;
+use melwire_proto::internal::Denial;
 use tonic::Status;
 
-use super::directory::NoPlace;
 use crate::context::Context;
 
 #[derive(Debug)]
 pub(super) enum Refusal {
-    NoPlace(NoPlace),
+    Denied(Denial),
     /// tonic could not read the next request.
     Unreadable(Status),
     Excess(Excess),
@@ -22,10 +22,7 @@ impl Refusal {
     pub fn into_status(self, context: &Context) -> Status {
         let limits = &context.limits;
         match self {
-            Self::NoPlace(NoPlace::Rooms) => context.exhausted("rooms", limits.rooms, "rooms"),
-            Self::NoPlace(NoPlace::Callers) => {
-                context.exhausted("callers", limits.callers_per_room, "callers in a room")
-            }
+            Self::Denied(denial) => context.deny(denial),
             Self::Unreadable(status) => context.unreadable(status),
             Self::Excess(Excess::Messages) => {
                 let limit = limits.messages_per_second as usize;

@@ -10,7 +10,7 @@ use melwire_client::internal::{DatagramSocket, Joined, Stream};
 use melwire_codec::Band;
 use melwire_link::{FrameWindow, Kind, Link, Message, Pacing, Packet};
 use melwire_proto::PacketLength;
-use melwire_proto::internal::{carriers, clock, read_packet, read_timing, request};
+use melwire_proto::internal::{clock, read_packet, read_timing, request};
 use melwire_proto::v1::CallResponse;
 use tokio::sync::watch;
 
@@ -36,8 +36,7 @@ impl Caller {
         let (length, now) = (joined.terms.length, clock::now());
         let mut pacing = Pacing::starting_at(length.frames());
         (pacing.fixed_length, pacing.fixed_bitrate) = (true, true);
-        let mut link = Link::on_stream(carriers::GRPC, pacing, now);
-        joined.terms.try_datagrams(&mut link, transport, now);
+        let link = joined.terms.link(pacing, transport, now);
         let mut caller = Self {
             stream: joined.stream,
             datagrams: joined.datagrams,

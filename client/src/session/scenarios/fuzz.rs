@@ -21,6 +21,7 @@ fn session(now: Time) -> Session {
         handshake: Duration::ZERO,
         datagrams: None,
         max_wire_bps: None,
+        has_stream: true,
     };
     Session::new(&Settings::default(), &terms, 1, now)
 }

@@ -140,6 +140,7 @@ impl World {
             handshake: Duration::from_millis(if is_granted { handshake_ms } else { 0 }),
             datagrams: keys.map(|keys| (keys, ([192, 0, 2, 1], 7878).into())),
             max_wire_bps: None,
+            has_stream: true,
         }
     }
 

@@ -37,6 +37,11 @@ impl Keys {
         }
     }
 
+    /// Whether this is one of the first datagrams that the caller has sealed with these keys.
+    pub fn is_from_caller(&self, datagram: &[u8]) -> bool {
+        Opener::new(&self.up).open(datagram).is_some()
+    }
+
     /// The id, and then each key.
     pub fn to_bytes(&self) -> Vec<u8> {
         [&self.id.to_be_bytes()[..], &self.up, &self.down].concat()

@@ -13,12 +13,16 @@ const PING: u8 = 0x01;
 const RATE: u8 = 0x02;
 const CHALLENGE: u8 = 0x03;
 const RESPONSE: u8 = 0x04;
+const SIGNAL: u8 = 0x05;
+const SIGNAL_ACK: u8 = 0x06;
+const CLOSE: u8 = 0x07;
 const PROBE: u8 = 0x10;
 const REPORT: u8 = 0x20;
 const REPAIR_WAIT: u8 = 0x40;
 const SPEECH: u8 = 0x80;
 const NAMES_CALLER: u8 = 0x40;
 const IS_COPY: u8 = 0x20;
+const HAS_MORE: u8 = 0x80;
 const KINDS: [Kind; 4] = [Kind::Speech, Kind::Last, Kind::Noise, Kind::Muted];
 
 /// Rates travel as steps of 3.5 % from this one.
@@ -43,6 +47,26 @@ pub(crate) enum Item {
     Ping,
     Challenge(Token),
     Response(Token),
+    /// A part of a message that must arrive.
+    Signal(Part),
+    /// The part with this number has come.
+    SignalAck(u8),
+    /// The sender has ended the call, for a reason of up to 255 bytes.
+    Close(Vec<u8>),
+}
+
+/// Up to 254 bytes of a signal.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Part {
+    /// Below [`Part::NUMBERS`].
+    pub number: u8,
+    /// Whether the signal goes on in the next part.
+    pub has_more: bool,
+    pub bytes: Vec<u8>,
+}
+
+impl Part {
+    pub const NUMBERS: u8 = 128;
 }
 
 /// What has arrived. Every field wraps around.
@@ -85,6 +109,13 @@ impl Item {
             Self::Ping => out.push(PING),
             Self::Challenge(token) => out.extend([CHALLENGE].iter().chain(token)),
             Self::Response(token) => out.extend([RESPONSE].iter().chain(token)),
+            Self::Signal(part) => {
+                let more = if part.has_more { HAS_MORE } else { 0 };
+                out.extend([SIGNAL, part.bytes.len() as u8 + 1, more | part.number]);
+                out.extend(&part.bytes);
+            }
+            Self::SignalAck(number) => out.extend([SIGNAL_ACK, 1, *number]),
+            Self::Close(reason) => out.extend([CLOSE, reason.len() as u8].iter().chain(reason)),
         }
     }
 
@@ -111,8 +142,16 @@ impl Item {
                 RESPONSE => Self::Response(rest.array()?),
                 _ => {
                     let length = rest.byte()?;
-                    rest.take(length.into())?;
-                    continue;
+                    match (first, rest.take(length.into())?) {
+                        (SIGNAL, [head, bytes @ ..]) => Self::Signal(Part {
+                            number: head & !HAS_MORE,
+                            has_more: head & HAS_MORE != 0,
+                            bytes: bytes.to_vec(),
+                        }),
+                        (SIGNAL_ACK, [number, ..]) => Self::SignalAck(*number),
+                        (CLOSE, reason) => Self::Close(reason.to_vec()),
+                        _ => continue,
+                    }
                 }
             });
         }
@@ -211,6 +250,16 @@ mod tests {
             (Item::Report(report), &[0x27, 1, 2, 3, 4, 5, 6]),
             (Item::Probe(2), &[0x12]),
             (Item::Ping, &[1]),
+            (
+                Item::Signal(Part {
+                    number: 3,
+                    has_more: true,
+                    bytes: vec![9],
+                }),
+                &[5, 2, 0x83, 9],
+            ),
+            (Item::SignalAck(3), &[6, 1, 3]),
+            (Item::Close(vec![9]), &[7, 1, 9]),
             (Item::Rate(2000.0), &[2, 40]),
             (Item::Challenge([9; 8]), &[3, 9, 9, 9, 9, 9, 9, 9, 9]),
             (Item::Response([9; 8]), &[4, 9, 9, 9, 9, 9, 9, 9, 9]),
@@ -224,7 +273,7 @@ mod tests {
 
     #[test]
     fn an_item_of_a_later_version_is_skipped() {
-        let items = Item::read_all(&[0x05, 2, 0xff, 0xff, PING, 0x00, 0]);
+        let items = Item::read_all(&[0x08, 2, 0xff, 0xff, PING, 0x00, 0]);
         assert_eq!(items, Some(vec![Item::Ping]));
     }
 
