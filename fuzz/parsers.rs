@@ -161,8 +161,8 @@ pub fn handshake(bytes: &[u8]) -> bool {
         return false;
     };
     read_reason(&payload);
-    decode::<JoinAnswer>(&payload).map(|answer| answer.refusal());
-    decode::<JoinRequest>(&payload).is_some()
+    let refusal = decode::<JoinAnswer>(&payload).and_then(|answer| answer.refusal());
+    decode::<JoinRequest>(&payload).is_some() || refusal.is_some()
 }
 
 pub fn invite(bytes: &[u8]) -> bool {

@@ -11,6 +11,7 @@ mod datagrams;
 mod devices;
 mod forwarded;
 mod grpc;
+mod handshake;
 mod health;
 mod http2;
 mod limits;
