@@ -6,7 +6,8 @@ use std::time::Duration;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Limits {
-    /// Open connections. Each takes a file descriptor. When all are taken, the oldest that has made no
+    /// Open connections, and calls that have joined in datagrams. A connection takes a file descriptor.
+    /// When all are taken, the oldest that has made no
     /// request gives way to a new one.
     pub connections: usize,
     /// Connections over a limit that may be open at once, to be told so. Each takes a file descriptor
@@ -21,8 +22,8 @@ pub struct Limits {
     pub callers_per_room: usize,
     /// Bytes in one message. Messages of a call are also held to 4096.
     pub message_bytes: usize,
-    /// Messages and datagrams a second from one caller, with bursts of ten seconds' worth. `melwire call` sends
-    /// up to 30.
+    /// Messages and datagrams a second from one caller, with bursts of ten seconds' worth, or of
+    /// what they have left unused in up to 90 s. `melwire call` sends up to 30.
     pub messages_per_second: u32,
     /// Characters in the name of a caller or a room: `INVALID_ARGUMENT` beyond.
     pub name_chars: usize,

@@ -16,9 +16,10 @@ use tokio::time::timeout;
 use tonic::metadata::MetadataMap;
 
 use super::fault::Faults;
+use super::handshake::Greeter;
 use super::meter::{Metered, Traffic};
 use super::stream::{Opening, Stream};
-use super::udp::DatagramSocket;
+use super::udp::{DatagramSocket, check_destination};
 use super::{socks, tcp, tls};
 use crate::terms::JoinTerms;
 use crate::{Error, Proxy, Settings, Transport};
@@ -47,13 +48,13 @@ pub struct Joined {
     pub terms: JoinTerms,
 }
 
-/// Joins one room as one caller, as often as it is asked to.
+/// Joins one room over gRPC as one caller, as often as it is asked to.
 pub struct Dialler {
     invite: Invite,
     join: Join,
     offer: Offer,
     proxy: Option<Proxy>,
-    faults: Faults,
+    pub(super) faults: Faults,
     traffic: Arc<Traffic>,
 }
 
@@ -101,6 +102,17 @@ impl Dialler {
             faults,
             traffic,
         })
+    }
+
+    /// The same caller's way to join in datagrams, if the invite and the settings allow one.
+    pub(super) fn greeter(&self) -> Option<Greeter> {
+        self.offer.datagrams?;
+        Greeter::new(
+            &self.invite,
+            &self.join,
+            self.offer.max_wire_bps,
+            self.traffic.clone(),
+        )
     }
 
     /// Joins for the first time. `length` picks the packet length to start with, from whether the
@@ -218,13 +230,14 @@ impl Dialler {
             return Err(self.faults.unreachable("it gave no place in the room"));
         }
         let (handshake, answer) = (since.elapsed(), Answer::read(&head));
-        let datagrams = self.open_datagrams(&answer, peer).await?;
+        let datagrams = self.open_datagrams(&answer, peer, seems_local).await?;
         let server = datagrams.as_ref().map(DatagramSocket::server);
         let terms = JoinTerms {
             length,
             handshake,
             datagrams: answer.keys.zip(server),
             max_wire_bps: answer.max_wire_bps,
+            has_stream: true,
         };
         Ok(Joined {
             stream,
@@ -271,16 +284,21 @@ impl Dialler {
         &self,
         answer: &Answer,
         peer: SocketAddr,
+        is_here: bool,
     ) -> Result<Option<DatagramSocket>, Error> {
         let Some(wanted) = self.offer.datagrams else {
             return Ok(None);
         };
-        let opened = match answer.keys {
-            Some(_) => {
+        let checked = answer
+            .address
+            .map_or(Ok(()), |given| check_destination(given, is_here));
+        let opened = match (&answer.keys, checked) {
+            (Some(_), Ok(())) => {
                 let server = answer.address.map_or(peer, |given| on_link_of(peer, given));
-                DatagramSocket::open(server, self.traffic.clone()).await
+                DatagramSocket::open(server, 0, self.traffic.clone()).await
             }
-            None => Err(io::Error::other("the server takes none")),
+            (Some(_), Err(fault)) => Err(fault),
+            (None, _) => Err(io::Error::other("the server takes none")),
         };
         match (opened, wanted) {
             (Ok(datagrams), _) => Ok(Some(datagrams)),

@@ -59,6 +59,7 @@ pub struct Member<T, A> {
     /// The id on their relayed speech: their own, or the echo's in an echo room.
     speaks_as: u32,
     rejoin_key: u64,
+    since: Time,
     meter: Meter,
     /// Present if they may send datagrams.
     deduplicator: Option<Box<Deduplicator>>,
@@ -68,6 +69,15 @@ impl<T, A: Address> Member<T, A> {
     /// Their id in the room.
     pub fn id(&self) -> u32 {
         self.caller.id
+    }
+
+    fn has_key(&self, rejoin_key: u64) -> bool {
+        rejoin_key != 0 && self.rejoin_key == rejoin_key
+    }
+
+    /// How many frames from them or for them were dropped as stale since this was last asked.
+    pub fn take_dropped(&mut self) -> u64 {
+        self.meter.take_dropped() + self.mailbox.link.take_dropped()
     }
 }
 
@@ -95,10 +105,10 @@ impl<T, A: Address> Room<T, A> {
     /// If there is no place.
     pub fn join(&mut self, applicant: Applicant<A>, transport: T, now: Time) -> Result<u32, Full> {
         let rejoin_key = applicant.rejoin_key;
-        self.remove(|member| rejoin_key != 0 && member.rejoin_key == rejoin_key);
-        if self.members.len() >= self.rules.callers {
+        if !self.has_place(rejoin_key) {
             return Err(Full);
         }
+        self.remove(|member| member.has_key(rejoin_key));
         let caller = self.new_caller(&applicant.name, &applicant);
         let mut arrived: Vec<_> = self.members.iter().map(|m| m.caller.clone()).collect();
         if let Some(name) = self.rules.echo {
@@ -115,17 +125,21 @@ impl<T, A: Address> Room<T, A> {
         };
         self.members.push(Member {
             deduplicator: applicant.link.has_datagrams().then(Box::default),
-            mailbox: Mailbox {
-                link: applicant.link,
-                roster,
-            },
+            mailbox: Mailbox::new(applicant.link, roster, now),
             transport,
             caller,
             speaks_as: self.last_id,
             rejoin_key,
+            since: now,
             meter: Meter::new(self.rules.messages_per_second, now),
         });
         Ok(id)
+    }
+
+    /// Whether an applicant with this [`rejoin_key`](Applicant::rejoin_key) could join now.
+    pub fn has_place(&self, rejoin_key: u64) -> bool {
+        let others = self.members.iter().filter(|it| !it.has_key(rejoin_key));
+        others.count() < self.rules.callers
     }
 
     /// Takes a member out, unless they have been replaced already.
@@ -192,13 +206,17 @@ impl<T, A: Address> Room<T, A> {
         }
         let frames = fresh.iter().map(|(packet, _)| packet.frames().len()).sum();
         member.meter.count(frames, now)?;
-        let (speaker, band) = (member.speaks_as, member.caller.band);
+        fresh.retain(|(packet, _)| member.meter.passes(packet, now));
+        let (speaker, band, stay) = (member.speaks_as, member.caller.band, now - member.since);
         for (mut packet, is_overtaken) in fresh {
             packet.caller = speaker;
             for listener in self.members.iter_mut().filter(|m| m.id() != speaker) {
                 // The stream promises each caller's packets in order.
-                if !is_overtaken || listener.mailbox.link.uses_datagrams() {
-                    listener.mailbox.link.push(packet.clone(), band, now);
+                let mailbox = &mut listener.mailbox;
+                if (!is_overtaken || mailbox.link.uses_datagrams())
+                    && mailbox.introduce(&packet, stay, now)
+                {
+                    mailbox.link.push(packet.clone(), band, now);
                 }
             }
         }
@@ -219,8 +237,11 @@ impl<T, A: Address> Room<T, A> {
         let leaver = self.members.iter().position(is_leaving)?;
         let leaver = self.members.remove(leaver);
         for member in &mut self.members {
-            member.mailbox.roster.add_departure(leaver.id());
+            member.mailbox.add_departure(leaver.id());
         }
         Some(leaver)
     }
 }
+
+#[cfg(test)]
+mod tests;
