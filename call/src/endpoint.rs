@@ -133,6 +133,7 @@ impl Endpoint {
             microphone_dbfs: self.microphone.level_dbfs(),
             clipping: self.microphone.is_clipping(),
             too_quiet: self.microphone.is_too_quiet(),
+            alone: self.mixer.is_alone(),
             frames: self.mixer.counts(),
             callers: self.mixer.callers(),
         }

@@ -14,6 +14,8 @@ pub struct Figures {
     pub clipping: bool,
     /// Whether the speech at the microphone is too faint to be heard well.
     pub too_quiet: bool,
+    /// Whether the room is known to have no one else in it.
+    pub alone: bool,
     /// What became of the others' speech.
     pub frames: FrameCounts,
     /// The others in the room, by id.

@@ -28,6 +28,10 @@ pub enum Event {
     Ended(String),
     /// [`Recording::first_free`](crate::Recording::first_free) has chosen the file with this path.
     Recording(String),
+    /// The server is heard, but gets nothing of ours.
+    Unheard,
+    /// The server gets our datagrams again.
+    HeardAgain,
 }
 
 impl fmt::Display for Event {
@@ -42,6 +46,10 @@ impl fmt::Display for Event {
             Self::Warning(text) => write!(f, "warning: {text}"),
             Self::Stalled => f.write_str("the link is down; waiting for it"),
             Self::Resumed => f.write_str("the link is back"),
+            Self::Unheard => {
+                f.write_str("you are not heard: nothing that you send reaches the server")
+            }
+            Self::HeardAgain => f.write_str("you are heard again"),
             Self::Ended(cause) => write!(f, "the call is over: {cause}"),
             Self::Recording(path) => write!(f, "recording to {path}"),
         }

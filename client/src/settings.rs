@@ -37,6 +37,8 @@ pub struct Settings {
     pub transport: Transport,
     /// Caps each direction, in bits a second with IP's headers: 1000 at least. None by default.
     pub max_wire_bps: Option<u32>,
+    /// Saves bytes in both directions, at the cost of delay and quality. Off by default.
+    pub metered: bool,
     /// Sends everything through this proxy, and so no datagrams. None by default.
     pub proxy: Option<Proxy>,
     /// Keeps trying to join while the server is absent or full. Off by default.
@@ -73,6 +75,7 @@ impl Default for Settings {
             duration: None,
             transport: Transport::Auto,
             max_wire_bps: None,
+            metered: false,
             proxy: None,
             wait: false,
         }

@@ -14,6 +14,12 @@ pub struct Stats {
     pub connected: bool,
     /// Whether the link has been down for some seconds, while the call keeps its place.
     pub stalled: bool,
+    /// Whether the server is heard, but gets none of our datagrams.
+    pub unheard: bool,
+    /// Whether the call is on gRPC because the datagrams that the server offers do not get through.
+    pub udp_blocked: bool,
+    /// Whether no one else is in the room.
+    pub alone: bool,
     /// What carries the speech being sent. It is `Auto` only while datagrams are first tried.
     pub transport: Transport,
     /// How often it has come back after losing the connection.

@@ -9,6 +9,7 @@
 //!
 //! **This API is unstable:** it may change in any release.
 
+mod background;
 mod carrier;
 mod control;
 mod datagram;

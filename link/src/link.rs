@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use melwire_codec::Band;
 
+use crate::background::BackgroundFilter;
 use crate::carrier::{Address, Carrier};
 use crate::control::Controller;
 use crate::datagram::{
@@ -26,12 +27,15 @@ const DATAGRAM_TIMEOUT: Duration = Duration::from_secs(75);
 const TRIAL_STALE: Duration = Duration::from_millis(120);
 /// When an outage ends, the next ping is sent and answered within this time and a round trip.
 const PING_TURN: Duration = Duration::from_millis(1500);
+/// Datagrams that have had no report for less than this may only be queued.
+const UNHEARD_AFTER: Duration = Duration::from_secs(5);
 
 /// Batches, thins, repeats and drops outgoing speech to suit a path. `A` is the type of the peer's
 /// address.
 #[derive(Debug)]
 pub struct Link<A> {
     outbox: Outbox,
+    background: BackgroundFilter,
     /// Absent if there is no stream, or if the peer sends no timing on it.
     stream: Option<PacedStream>,
     datagrams: Option<Box<DatagramSide<A>>>,
@@ -66,6 +70,18 @@ impl<A: Address> DatagramSide<A> {
 
     fn rtt(&self) -> Duration {
         self.path.control.rtt().unwrap_or_default()
+    }
+
+    /// When a suspect path's pings should have been answered. A path that loses some needs several.
+    fn unheard_at(&self) -> Option<Time> {
+        let control = &self.path.control;
+        let pings = if control.loss() > 0.0 {
+            PING_TURN
+        } else {
+            PING_TURN / 5
+        };
+        let answered = self.route.suspect_since()? + pings + control.rtt()?;
+        Some(answered.max(control.oldest_in_flight()? + UNHEARD_AFTER))
     }
 
     /// When to ping the peer on the stream.
@@ -117,6 +133,7 @@ impl<A: Address> Link<A> {
     pub fn unpaced(now: Time) -> Self {
         Self {
             outbox: Outbox::default(),
+            background: BackgroundFilter::default(),
             stream: None,
             datagrams: None,
             last_heard: now,
@@ -156,6 +173,10 @@ impl<A: Address> Link<A> {
     /// Queues a packet from a caller of `band`.
     pub fn push(&mut self, packet: Packet, band: Band, now: Time) {
         self.advance(now);
+        let is_metered = self.control().is_some_and(|it| it.pacing().is_metered);
+        if is_metered && !self.background.passes(&packet, now) {
+            return;
+        }
         if let Some(side) = &mut self.datagrams {
             side.path.control.note_queued(&packet, band, now);
         }
@@ -339,7 +360,7 @@ impl<A: Address> Link<A> {
             Some(side) => Liveness {
                 heard: self.last_heard,
                 // Pings are tried first, since they cost far less than a new connection.
-                overdue_after: 3 * HEARTBEAT + 2 * rtt,
+                overdue_after: 3 * side.path.control.pacing().heartbeat() + 2 * rtt,
                 dead_after: DATAGRAM_TIMEOUT,
                 returns_within: PING_TURN + rtt,
                 broken_at: side.keepalive.broken_at(),
@@ -369,8 +390,21 @@ impl<A: Address> Link<A> {
         self.datagrams.as_ref()?.route.suspect_since()
     }
 
+    /// How many of our latest datagrams no report has covered yet.
+    pub fn datagrams_in_flight(&self) -> usize {
+        let side = self.datagrams.as_ref();
+        side.map_or(0, |side| side.path.control.in_flight())
+    }
+
+    /// Whether the peer's datagrams come, but ours have had no report for some seconds.
+    pub fn is_unheard(&self, now: Time) -> bool {
+        let due = self.datagrams.as_ref().and_then(|side| side.unheard_at());
+        let is_peer_heard = |since| self.last_heard + PING_TURN > since;
+        due.is_some_and(|at| now >= at) && self.unconfirmed_since().is_some_and(is_peer_heard)
+    }
+
     /// Whether this link has keys for datagrams.
-    pub(crate) fn has_datagrams(&self) -> bool {
+    pub fn has_datagrams(&self) -> bool {
         self.datagrams.is_some()
     }
 

@@ -9,6 +9,8 @@ pub const PEER_TIMEOUT: Duration = Duration::from_secs(12);
 /// The longest time between messages or datagrams. Three fit in [`PEER_TIMEOUT`], so that a stall of
 /// some seconds does not end the call.
 pub const HEARTBEAT: Duration = Duration::from_secs(4);
+/// The time between a metered link's datagrams while no one talks. Routers forget a flow after 30 s.
+const METERED_HEARTBEAT: Duration = Duration::from_secs(18);
 
 /// What a paced [`Link`](crate::Link) starts with and may change.
 #[derive(Clone, Copy, Debug)]
@@ -21,6 +23,9 @@ pub struct Pacing {
     pub fixed_bitrate: bool,
     /// The most to send, headers included, however fast the link.
     pub max_wire_bps: Option<u32>,
+    /// Saves bytes however fast the link: long packets, thin frames, and little while no one talks.
+    /// Both ends must agree on it.
+    pub is_metered: bool,
 }
 
 impl Pacing {
@@ -31,6 +36,15 @@ impl Pacing {
             fixed_length: false,
             fixed_bitrate: false,
             max_wire_bps: None,
+            is_metered: false,
+        }
+    }
+
+    /// The longest time between datagrams.
+    pub fn heartbeat(&self) -> Duration {
+        match self.is_metered {
+            true => METERED_HEARTBEAT,
+            false => HEARTBEAT,
         }
     }
 }

@@ -10,6 +10,7 @@ use tonic::metadata::{AsciiMetadataValue, BinaryMetadataValue, MetadataMap};
 
 const DATAGRAMS: &str = "melwire-datagrams";
 const MAX_RATE: &str = "melwire-max-rate";
+const METERED: &str = "melwire-metered";
 const KEYS: &str = "melwire-keys-bin";
 const ADDRESS: &str = "melwire-udp";
 const ENDED: &str = "melwire-ended";
@@ -24,6 +25,8 @@ pub struct Offer {
     pub datagrams: Option<DatagramUse>,
     /// The most that the server is to send.
     pub max_wire_bps: Option<u32>,
+    /// Whether the caller pays by the byte.
+    pub is_metered: bool,
 }
 
 /// How far a caller relies on datagrams.
@@ -54,6 +57,7 @@ impl Offer {
             DatagramUse::Only => "only",
         });
         put(metadata, DATAGRAMS, word);
+        put(metadata, METERED, self.is_metered.then_some(true));
         put(metadata, MAX_RATE, self.max_wire_bps);
     }
 
@@ -76,6 +80,7 @@ impl Offer {
         Ok(Self {
             datagrams,
             max_wire_bps,
+            is_metered: text(metadata, METERED) == Some("true"),
         })
     }
 }
@@ -141,6 +146,7 @@ mod tests {
         let offer = Offer {
             datagrams: Some(DatagramUse::Only),
             max_wire_bps: Some(2400),
+            is_metered: true,
         };
         let answer = Answer {
             keys: Keys::from_bytes(&[7; 34]),

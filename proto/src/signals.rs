@@ -29,6 +29,9 @@ pub struct JoinRequest {
     /// The port that the request is sent to, if that is on the caller's own machine.
     #[prost(uint32, optional, tag = "4")]
     pub local_port: Option<u32>,
+    /// Whether the caller pays by the byte.
+    #[prost(bool, tag = "5")]
+    pub is_metered: bool,
 }
 
 /// The payload of the handshake's answer.

@@ -40,6 +40,10 @@ pub struct Host {
 impl Host {
     pub async fn run(self) -> anyhow::Result<()> {
         let mut ready = self.call.prepare()?;
+        anyhow::ensure!(
+            !ready.settings.metered,
+            "--metered is for `melwire call`. Ask your guests to give it: it saves bytes both ways, on your side too"
+        );
         // The host's own call crosses no link. Its choices are for those that do.
         let cap = ready.settings.max_wire_bps.take();
         let transport = ready.settings.transport;

@@ -36,12 +36,16 @@ pub struct LinkOptions {
     /// Cap each direction at so many bit/s, IP's headers included: 1000 or more
     #[arg(long, value_name = "N", value_parser = parse_wire_rate)]
     pub max_wire_rate: Option<u32>,
+    /// Save bytes both ways, for a link that is paid by the byte. Adds 0.6 s of delay
+    #[arg(long)]
+    metered: bool,
 }
 
 impl LinkOptions {
     pub fn apply(&self, settings: &mut Settings) {
         settings.transport = self.transport.into();
         settings.max_wire_bps = self.max_wire_rate;
+        settings.metered = self.metered;
     }
 }
 

@@ -66,7 +66,13 @@ pub fn figures_ticker() -> Interval {
 
 pub fn log_figures(stats: &Stats) {
     let figures = figures(stats).map(|(label, value)| format!("{label} {value}"));
-    note(format_args!("{} {}", clock(stats), figures.join("; ")));
+    let (clock, figures) = (clock(stats), figures.join("; "));
+    let alone = if stats.alone {
+        "; you are alone in the room"
+    } else {
+        ""
+    };
+    note(format_args!("{clock} {figures}{alone}"));
 }
 
 pub fn log_summary(stats: &Stats) {
@@ -105,6 +111,7 @@ pub fn figures(stats: &Stats) -> [(&'static str, String); 7] {
     );
     let transport = match stats.transport {
         Transport::Udp => format!("UDP, loss {lost_out:.0} % out, {lost_in:.0} % in"),
+        Transport::Grpc if stats.udp_blocked => "gRPC, since UDP is blocked".into(),
         Transport::Grpc => "gRPC over TCP".into(),
         _ => "trying UDP".into(),
     };

@@ -17,7 +17,7 @@ fn every_command_has_its_flags_and_an_example() {
     let call = format!(
         "--name --bitrate --packet-ms --input --output --input-device --output-device \
          --echo-cancellation --noise-suppression --gain-control --half-duplex --duration --stats \
-         --plain --transport --max-wire-rate --input-channel --record --muted --push-to-talk \
+         --plain --metered --transport --max-wire-rate --input-channel --record --muted --push-to-talk \
          --control --tones --log-level {sound}"
     );
     let server = "--listen --advertise --secure --no-tls --no-token --cert --key --token-file \

@@ -24,7 +24,7 @@ impl Terminal {
         let call = terminal.call(arguments);
         let script = format!("{call} --duration 200; echo exit $?; sleep 100");
         terminal.open(columns, &["sh", "-c", &script]);
-        terminal.wait_for("nobody else yet");
+        terminal.wait_for("you are alone");
         terminal
     }
 

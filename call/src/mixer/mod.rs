@@ -208,6 +208,10 @@ impl Mixer {
         counts
     }
 
+    pub fn is_alone(&self) -> bool {
+        self.roster == Roster::Known && self.members.iter().all(|member| member.id.is_none())
+    }
+
     fn admit(&mut self, caller: &Caller) -> Event {
         let model = u8::try_from(caller.model).ok().and_then(ModelId::new);
         let Some(model) = model.filter(|model| model.band() == caller.band) else {

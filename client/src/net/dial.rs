@@ -97,6 +97,7 @@ impl Dialler {
             offer: Offer {
                 datagrams,
                 max_wire_bps: settings.max_wire_bps,
+                is_metered: settings.metered,
             },
             proxy: settings.proxy.clone(),
             faults,
@@ -107,12 +108,7 @@ impl Dialler {
     /// The same caller's way to join in datagrams, if the invite and the settings allow one.
     pub(super) fn greeter(&self) -> Option<Greeter> {
         self.offer.datagrams?;
-        Greeter::new(
-            &self.invite,
-            &self.join,
-            self.offer.max_wire_bps,
-            self.traffic.clone(),
-        )
+        Greeter::new(&self.invite, &self.join, self.offer, self.traffic.clone())
     }
 
     /// Joins for the first time. `length` picks the packet length to start with, from whether the

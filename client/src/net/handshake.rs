@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use melwire_link::Keys;
 use melwire_link::handshake::{Initiator, PublicIdentity};
+use melwire_proto::internal::metadata::Offer;
 use melwire_proto::internal::signals::{self, JoinAnswer, JoinRequest};
 use melwire_proto::internal::{Scope, carriers, clock, host, random_bytes, resolve};
 use melwire_proto::v1::Join;
@@ -41,12 +42,7 @@ pub(super) struct Greeting {
 
 impl Greeter {
     /// Gives nothing unless the invite has the server's key.
-    pub fn new(
-        invite: &Invite,
-        join: &Join,
-        max_wire_bps: Option<u32>,
-        traffic: Arc<Traffic>,
-    ) -> Option<Self> {
+    pub fn new(invite: &Invite, join: &Join, offer: Offer, traffic: Arc<Traffic>) -> Option<Self> {
         let (Some(hint), Trust::Pinned(fingerprint)) = (&invite.datagrams, invite.trust) else {
             return None;
         };
@@ -72,7 +68,8 @@ impl Greeter {
             request: JoinRequest {
                 join: join.clone(),
                 token: invite.token.as_ref().map(Token::digest).unwrap_or_default(),
-                max_wire_bps,
+                max_wire_bps: offer.max_wire_bps,
+                is_metered: offer.is_metered,
                 local_port: None,
             },
             traffic,

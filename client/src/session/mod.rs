@@ -94,6 +94,15 @@ impl Session {
             };
             self.events().push(event.into());
         }
+        if let Some(is_unheard) = self.link.watch_uplink(now) {
+            self.endpoint.signal_link(!is_unheard);
+            let event = if is_unheard {
+                Event::Unheard
+            } else {
+                Event::HeardAgain
+            };
+            self.events().push(event.into());
+        }
         let action = self.link.supervise(now)?;
         if let Some(Action::Abandon(cause)) = action {
             self.disconnect(cause.to_string(), now);
@@ -262,6 +271,7 @@ impl Session {
         Stats {
             muted: self.endpoint.muted,
             half_duplex: self.endpoint.half_duplex,
+            alone: figures.alone,
             speaking: figures.speaking,
             microphone_dbfs: figures.microphone_dbfs,
             clipping: figures.clipping,

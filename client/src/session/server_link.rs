@@ -1,5 +1,6 @@
 //! The session's end of the link, and the state of the connection under it.
 
+use std::collections::VecDeque;
 use std::net::SocketAddr;
 use std::time::Duration;
 
@@ -12,8 +13,8 @@ use super::loss::{self, Counts, RecentLoss};
 use crate::terms::JoinTerms;
 use crate::{Error, Settings, Stats, Transport};
 
-/// With datagrams, the user is told of a silence this long and two round trips.
-const STALLED_AFTER: Duration = Duration::from_secs(6);
+/// With datagrams, the user is told when the server's heartbeat is late by this and two round trips.
+const STALLED_AFTER: Duration = Duration::from_secs(2);
 /// A call for datagrams only fails if none has got through after this long and two handshakes.
 const DATAGRAMS_WITHIN: Duration = Duration::from_secs(5);
 
@@ -27,10 +28,13 @@ pub(super) struct ServerLink {
     /// When a call for datagrams only gives up. It is cleared once one has got through.
     give_up_at: Option<Time>,
     is_stalled: bool,
+    is_unheard: bool,
     /// The lengths of the last two packets of speech. A talkspurt's first is longer, by its pre-roll.
     heard_lengths: [PacketLength; 2],
     frames_sent: u64,
     frames_unsent: u64,
+    /// The frames that count as sent in each datagram that the server has yet to report.
+    in_flight: VecDeque<u64>,
     /// Datagrams received and lost on earlier connections.
     earlier_datagrams: Counts,
     loss_received: RecentLoss,
@@ -49,6 +53,7 @@ impl ServerLink {
                 .into_iter()
                 .chain(terms.max_wire_bps)
                 .min(),
+            is_metered: settings.metered,
         };
         let link = terms.link(pacing, settings.transport, now);
         let give_up_at = now + DATAGRAMS_WITHIN + 2 * terms.handshake;
@@ -60,9 +65,11 @@ impl ServerLink {
             server: terms.datagrams.as_ref().map(|(_, server)| *server),
             give_up_at: Some(give_up_at).filter(|_| settings.transport == Transport::Udp),
             is_stalled: false,
+            is_unheard: false,
             heard_lengths: [terms.length; 2],
             frames_sent: 0,
             frames_unsent: 0,
+            in_flight: VecDeque::new(),
             earlier_datagrams: (0, 0),
             loss_received: RecentLoss::default(),
             loss_sent: RecentLoss::default(),
@@ -86,7 +93,7 @@ impl ServerLink {
             let safe = PacketLength::nearest(pace.frames);
             self.heard_lengths = self.heard_lengths.map(|heard| heard.max(safe));
         }
-        self.is_stalled = false;
+        (self.is_stalled, self.is_unheard) = (false, false);
     }
 
     pub fn rejoin(&mut self, terms: &JoinTerms, now: Time) {
@@ -128,7 +135,7 @@ impl ServerLink {
     }
 
     fn stall_limit(&self) -> Duration {
-        STALLED_AFTER + 2 * self.link.rtt().unwrap_or_default()
+        self.pacing.heartbeat() + STALLED_AFTER + 2 * self.link.rtt().unwrap_or_default()
     }
 
     /// The signalling of a call that has joined in datagrams, while it is connected.
@@ -148,6 +155,23 @@ impl ServerLink {
         let is_silent = now - self.link.liveness().heard > self.stall_limit();
         let is_stalled = is_silent && self.is_connected() && self.link.uses_datagrams();
         (std::mem::replace(&mut self.is_stalled, is_stalled) != is_stalled).then_some(is_stalled)
+    }
+
+    /// Whether the server cannot hear us though we hear it, if that has changed. Meanwhile, what has
+    /// left since its last report counts as not sent.
+    pub fn watch_uplink(&mut self, now: Time) -> Option<bool> {
+        let is_unheard = self.is_connected() && self.link.is_unheard(now);
+        let reported = self
+            .in_flight
+            .len()
+            .saturating_sub(self.link.datagrams_in_flight());
+        self.in_flight.drain(..reported);
+        if is_unheard {
+            let frames: u64 = self.in_flight.iter_mut().map(std::mem::take).sum();
+            self.frames_sent -= frames;
+            self.frames_unsent += frames;
+        }
+        (std::mem::replace(&mut self.is_unheard, is_unheard) != is_unheard).then_some(is_unheard)
     }
 
     pub fn probe_answered(&mut self, now: Time) {
@@ -187,6 +211,7 @@ impl ServerLink {
             .is_connected()
             .then(|| self.link.poll_datagram(now))??;
         self.count(datagram.frames);
+        self.in_flight.push_back(datagram.frames as u64);
         Some(datagram)
     }
 
@@ -228,6 +253,8 @@ impl ServerLink {
         Stats {
             connected: self.is_connected(),
             stalled: self.is_stalled,
+            unheard: self.is_unheard,
+            udp_blocked: transport == Transport::Grpc && self.link.has_datagrams(),
             rejoins: self.rejoins,
             transport,
             packet_ms: self.pace().length().as_millis() as u32,
@@ -239,7 +266,10 @@ impl ServerLink {
             loss_received_percent: loss::percent((received, lost)),
             recent_loss_received_percent: self.loss_received.percent(),
             loss_sent_percent: 100.0 * figures.sent_loss,
-            recent_loss_sent_percent: self.loss_sent.percent(),
+            recent_loss_sent_percent: match self.is_unheard {
+                true => 100.0,
+                false => self.loss_sent.percent(),
+            },
             copies: if transport == Transport::Udp {
                 figures.copies as u32
             } else {

@@ -153,6 +153,14 @@ impl History {
         self.acknowledged
     }
 
+    pub fn in_flight(&self) -> usize {
+        self.unacknowledged.len()
+    }
+
+    pub fn oldest_in_flight(&self) -> Option<Time> {
+        Some(self.unacknowledged.front()?.at)
+    }
+
     pub fn unacknowledged_before(&self, time: Time) -> usize {
         self.unacknowledged.partition_point(|sent| sent.at <= time)
     }

@@ -387,6 +387,16 @@ impl Controller {
         self.history.acknowledged()
     }
 
+    /// How many of the latest packets no feedback has covered yet.
+    pub fn in_flight(&self) -> usize {
+        self.history.in_flight()
+    }
+
+    /// When the first of those left.
+    pub fn oldest_in_flight(&self) -> Option<Time> {
+        self.history.oldest_in_flight()
+    }
+
     /// How many packets have gone unacknowledged for longer than the path's least round trip. While
     /// our packets meet no queue, the time that feedback waits in the other direction's is excused.
     pub fn unacknowledged(&self, now: Time) -> usize {
@@ -418,7 +428,8 @@ impl Controller {
 
 /// At the rate that was assumed from the packet length asked for, one talker gets that length.
 fn limits(mut pacing: Pacing, capacity: &Capacity, conditions: &Conditions) -> Pacing {
-    let is_as_assumed = capacity.is_as_assumed() && pacing.max_wire_bps.is_none();
+    let is_as_assumed =
+        capacity.is_as_assumed() && pacing.max_wire_bps.is_none() && !pacing.is_metered;
     pacing.fixed_length |= is_as_assumed && conditions.demand.talkers == 1;
     pacing
 }

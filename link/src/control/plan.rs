@@ -10,6 +10,8 @@ use crate::carrier::Carrier;
 use crate::pace::{Pace, Pacing};
 
 const MAX_COPIES: usize = 5;
+/// 800 bit/s, at which a packet's headers still cost less than its speech.
+const METERED_FRAME_BYTES: usize = 4;
 /// What the format adds to one talker's frames, on average with the reports that go along.
 pub(crate) const ENVELOPE_BYTES: usize = 14;
 /// What it adds for each further run of frames.
@@ -67,15 +69,16 @@ fn bitrate(frame_bytes: usize) -> Bitrate {
 impl Conditions {
     /// The best plan, with a leaning toward the delay of the present one. If none fits, the leanest.
     pub fn best(&self, pacing: Pacing, present: Option<Plan>) -> Plan {
-        let Demand {
-            frames: step,
-            most_bytes,
-            ..
-        } = self.demand;
+        let (step, mut most_bytes) = (self.demand.frames, self.demand.most_bytes);
+        let longest = Pace::MAX_FRAMES.max(step) / step * step;
         let lengths = match pacing.fixed_length {
             true => pacing.frames..=pacing.frames,
-            false => step..=Pace::MAX_FRAMES.max(step) / step * step,
+            false if pacing.is_metered => longest..=longest,
+            false => step..=longest,
         };
+        if pacing.is_metered && !pacing.fixed_bitrate {
+            most_bytes = most_bytes.min(METERED_FRAME_BYTES.max(self.demand.least_bytes));
+        }
         let least_copy_bytes = self.demand.least_bytes.min(most_bytes);
         let least_bytes = if pacing.fixed_bitrate {
             most_bytes

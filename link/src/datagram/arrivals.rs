@@ -32,6 +32,7 @@ pub(super) struct Arrivals {
 #[derive(Debug)]
 struct Unreported {
     count: u32,
+    since: Time,
     /// From when a report is added to outgoing speech.
     piggyback_from: Time,
     first_speech: Option<Time>,
@@ -57,6 +58,7 @@ impl Arrivals {
         self.received += 1;
         let unreported = self.unreported.get_or_insert(Unreported {
             count: 0,
+            since: now,
             piggyback_from: now + REPORT_WITHIN,
             first_speech: None,
             in_step: None,
@@ -81,6 +83,11 @@ impl Arrivals {
             self.newest = Some((counter, now));
         }
         counter >= expected
+    }
+
+    /// When the first datagram came that no report has covered.
+    pub fn unreported_since(&self) -> Option<Time> {
+        Some(self.unreported.as_ref()?.since)
     }
 
     /// When a ping came that is still unanswered.

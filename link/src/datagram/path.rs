@@ -4,6 +4,8 @@ use std::collections::VecDeque;
 use std::fmt;
 use std::time::Duration;
 
+use melwire_codec::Frame;
+
 use super::address::PeerAddress;
 use super::arrivals::{Arrivals, REPORT_EVERY};
 use super::dispersion::Dispersion;
@@ -14,7 +16,7 @@ use crate::carrier::{Address, Carrier};
 use crate::control::{Controller, Feedback};
 use crate::outbox::Outbox;
 use crate::pace::{HEARTBEAT, Pacing};
-use crate::packet::Packet;
+use crate::packet::{Kind, Packet};
 use crate::time::Time;
 
 /// With the header, the tag, IPv6 and UDP, it fits the least MTU that IPv6 allows.
@@ -95,6 +97,14 @@ pub(crate) struct Received {
     pub has_moved: bool,
 }
 
+/// What a datagram holds, which decides how soon the peer reports it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Content {
+    Ping,
+    Speech,
+    Other,
+}
+
 pub(crate) struct Path<A> {
     sealer: Sealer,
     opener: Opener,
@@ -113,6 +123,9 @@ pub(crate) struct Path<A> {
     /// Our datagrams that the peer's reports cover, and those of them that arrived.
     reported: (u64, u64),
     speech: SpeechSender,
+    /// When the peer's talkspurt will count as broken off. A NAT may then have changed the caller's
+    /// address, which the relay learns from the next datagram with the id.
+    broken_off: Option<Time>,
     last_sent: Option<Time>,
     /// Sealed, and to leave at once.
     ready: VecDeque<Datagram<A>>,
@@ -155,6 +168,7 @@ impl<A: Address> Path<A> {
             last_report: None,
             reported: (0, 0),
             speech: SpeechSender::default(),
+            broken_off: None,
             last_sent: None,
             ready: VecDeque::new(),
             signalling: None,
@@ -201,8 +215,11 @@ impl<A: Address> Path<A> {
         }
         let speech = received.packets.iter().filter(|p| !p.kind.is_background());
         let frames = speech.map(|packet| packet.frames().len()).max();
-        if frames.is_some() {
+        if let Some(frames) = frames {
             self.control.note_peer_speech(now);
+            let goes_on = |packet: &Packet| packet.kind == Kind::Speech && !packet.is_copy;
+            let goes_on = self.id.is_some() && received.packets.last().is_some_and(goes_on);
+            self.broken_off = goes_on.then(|| now + Frame::DURATION * frames as u32 + ID_EVERY);
         }
         if self.arrivals.note(counter, frames, has_ping, now) {
             self.address.note(from, now);
@@ -276,12 +293,12 @@ impl<A: Address> Path<A> {
             let (to, close) = (self.address.proven()?, closed.take_close(now)?);
             let mut items = self.speech.take(outbox, &self.control, now);
             items.push(close);
-            self.seal(&items, to, true, now);
+            self.seal(&items, to, Content::Ping, now);
         } else if is_due(self.address.challenge_due(self.answer_due())) {
             let (to, token) = self.address.challenge(now)?;
             let mut items = vec![Item::Challenge(token)];
             self.add_feedback(&mut items, true, now);
-            self.seal(&items, to, false, now);
+            self.seal(&items, to, Content::Other, now);
         } else if is_due(self.speech_due(outbox, policy)) {
             let items = self.speech.take(outbox, &self.control, now);
             self.send(items, policy, now);
@@ -313,14 +330,20 @@ impl<A: Address> Path<A> {
             let spoke = self.speech.last_sent();
             spoke.map_or(due, |at| due.max(at + PIGGYBACK_WAIT))
         });
-        let heartbeat = self.last_sent.map(|at| at + HEARTBEAT);
+        let waiting = self
+            .last_sent
+            .into_iter()
+            .chain(self.arrivals.unreported_since());
+        let heartbeat = waiting
+            .min()
+            .map(|at| at + self.control.pacing().heartbeat());
         let heartbeat = heartbeat.filter(|_| policy.carries_speech);
         let ping = policy.ping_due.map(|due| due.max(self.control.idle_at()));
         let probe = self.control.probe_due().filter(|_| !policy.is_unconfirmed);
         let signal = self.signalling.as_ref().and_then(|it| it.due());
         let signal = signal.map(|due| due.max(self.control.idle_at()));
         let due = [self.answer_due(), ping, report, heartbeat, probe, signal];
-        let due = due.into_iter().flatten().min()?;
+        let due = due.into_iter().chain([self.broken_off]).flatten().min()?;
         // Speech that is about to leave saves a datagram.
         let speech = self.speech_due(outbox, policy);
         let is_urgent =
@@ -337,6 +360,7 @@ impl<A: Address> Path<A> {
         let is_speech =
             |item: &Item| matches!(item, Item::Speech(packet) if !packet.kind.is_background());
         let is_speech = items.iter().any(is_speech);
+        self.broken_off.take_if(|at| *at <= now);
         // Probes into a path that may be blocked would be wasted.
         let may_probe = !policy.is_unconfirmed || self.last_sent.is_none();
         let probes = match may_probe {
@@ -357,9 +381,14 @@ impl<A: Address> Path<A> {
         // The peer may be holding its own speech until a report confirms the path.
         self.add_feedback(&mut items, is_ping || !is_speech, now);
         items.extend(is_ping.then_some(Item::Ping));
-        self.seal(&items, to, is_ping, now);
+        let content = match (is_ping, is_speech) {
+            (true, _) => Content::Ping,
+            (false, true) => Content::Speech,
+            (false, false) => Content::Other,
+        };
+        self.seal(&items, to, content, now);
         for remaining in (0..probes).rev() {
-            self.seal(&[Item::Probe(remaining)], to, is_ping, now);
+            self.seal(&[Item::Probe(remaining)], to, content, now);
         }
     }
 
@@ -374,7 +403,7 @@ impl<A: Address> Path<A> {
     }
 
     /// Encrypts the items into as few datagrams as possible, and queues those for [`Self::poll`].
-    fn seal(&mut self, items: &[Item], to: A, is_ping: bool, now: Time) {
+    fn seal(&mut self, items: &[Item], to: A, content: Content, now: Time) {
         let (mut payload, mut frames, mut repair_wait) = (Vec::with_capacity(128), 0, None);
         for item in items {
             let start = payload.len();
@@ -384,7 +413,7 @@ impl<A: Address> Path<A> {
                     &payload[..start],
                     std::mem::take(&mut frames),
                     to,
-                    is_ping,
+                    content,
                     now,
                 );
                 payload.clear();
@@ -399,10 +428,11 @@ impl<A: Address> Path<A> {
                 _ => {}
             }
         }
-        self.seal_one(&payload, frames, to, is_ping, now);
+        self.seal_one(&payload, frames, to, content, now);
     }
 
-    fn seal_one(&mut self, payload: &[u8], frames: usize, to: A, is_ping: bool, now: Time) {
+    fn seal_one(&mut self, payload: &[u8], frames: usize, to: A, content: Content, now: Time) {
+        let is_ping = content == Content::Ping;
         let id = self.id.as_mut().filter(|(_, due)| is_ping || now >= *due);
         let id = id.map(|(id, due)| {
             *due = now + ID_EVERY;
@@ -414,10 +444,10 @@ impl<A: Address> Path<A> {
         if is_window_full {
             self.control.throttle();
         }
-        let wait = if is_ping || is_window_full {
-            PIGGYBACK_WAIT
-        } else {
-            HEARTBEAT + PIGGYBACK_WAIT
+        let wait = match content {
+            _ if is_ping || is_window_full => PIGGYBACK_WAIT,
+            Content::Speech => HEARTBEAT + PIGGYBACK_WAIT,
+            _ => self.control.pacing().heartbeat() + PIGGYBACK_WAIT,
         };
         self.control
             .note_sent((counter as u16).into(), bytes.len(), now + wait, now);

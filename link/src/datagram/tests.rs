@@ -1,5 +1,6 @@
 //! The relay's end against a caller who is written out by hand.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use melwire_codec::{Band, Frame};
@@ -158,4 +159,61 @@ fn a_talking_callers_response_confirms_the_path_and_brings_no_old_speech() {
     let speech = carry(&mut caller, &mut relay, now);
     assert_eq!((speech[0].sequence, speech[0].frames().len()), (6, 4));
     assert!(relay.uses_datagrams());
+}
+
+/// The IP bytes of both directions in a metered call that has joined in datagrams. Each end talks in
+/// its span of seconds, and otherwise sends what a silent talker does.
+fn metered_bytes(seconds: u32, spans: [Range<u32>; 2]) -> usize {
+    let pacing = Pacing {
+        is_metered: true,
+        ..Pacing::starting_at(1)
+    };
+    let mut ends = [Role::Caller(0), Role::Relay { secret: [3; 16] }].map(|role| {
+        let setup = DatagramSetup {
+            keys: KEYS,
+            role,
+            carrier: CARRIER,
+        };
+        Link::<u16>::after_handshake(&setup, Some(0), pacing, Time::ZERO)
+    });
+    let (mut bytes, mut heard) = (0, 0);
+    for number in 0..25 * seconds {
+        let now = Time::ZERO + Frame::DURATION * number;
+        for (side, span) in spans.iter().enumerate() {
+            let kind = match (span.contains(&(number / 25)), number + 1 == 25 * span.end) {
+                (true, false) => Some(Kind::Speech),
+                (true, true) => Some(Kind::Last),
+                (false, _) => (number % 97 == 0).then_some(Kind::Noise),
+            };
+            if let Some(kind) = kind {
+                ends[side].push(
+                    Packet::new(number, Frame::new(&[0; 16]), kind),
+                    Band::Narrow,
+                    now,
+                );
+            }
+            while let Some(datagram) = ends[side].poll_datagram(now) {
+                bytes += datagram.bytes.len() + CARRIER.overhead_bytes;
+                let packets = ends[1 - side]
+                    .receive_datagram(&datagram.bytes, 0, now)
+                    .unwrap();
+                let speech = packets.iter().filter(|packet| !packet.kind.is_background());
+                heard += speech.map(|packet| packet.frames().len()).sum::<usize>();
+            }
+            let is_suspect = ends[side].unconfirmed_since().is_some();
+            assert!(number < 25 || !is_suspect, "end {side} at frame {number}");
+        }
+    }
+    assert_eq!(heard, 25 * (spans[0].len() + spans[1].len()));
+    bytes
+}
+
+#[test]
+fn a_metered_minute_costs_under_6_kb_and_an_idle_hour_under_25() {
+    let (minute, hour) = (
+        metered_bytes(60, [10..15, 20..35]),
+        metered_bytes(3600, [0..0, 0..0]),
+    );
+    println!("{minute} and {hour} bytes");
+    assert!(minute < 6000 && hour < 25_000, "{minute}, {hour}");
 }

@@ -116,6 +116,7 @@ impl Handshakes {
         let is_local = is_here && asked.local_port == Some(self.venue.udp.port.into());
         answer.max_wire_bps = context.limits.wire_bps.filter(|_| !is_local);
         let mut pacing = Pacing::starting_at(PacketLength::CAUTIOUS.frames());
+        pacing.is_metered = asked.is_metered;
         let own_cap = asked.max_wire_bps.map(|bps| bps.max(MIN_WIRE_BPS));
         pacing.max_wire_bps = own_cap.into_iter().chain(answer.max_wire_bps).min();
 

@@ -33,6 +33,7 @@ impl Agreement {
             return Ok(Link::unpaced(now));
         }
         let mut pacing = Pacing::starting_at(PacketLength::from_ms(pacing_ms)?.frames());
+        pacing.is_metered = self.offer.is_metered;
         pacing.max_wire_bps = self
             .offer
             .max_wire_bps

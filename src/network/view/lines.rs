@@ -18,6 +18,7 @@ const SHORTEST_NAME: usize = 5;
 pub(super) fn title(view: &View, width: usize) -> Line<'static> {
     let state = match view.stats.connected {
         true if view.stats.stalled => "NO SIGNAL".red().bold(),
+        true if view.stats.unheard => "NOT HEARD".red().bold(),
         true => "connected".green(),
         false => "REJOINING".red().bold(),
     };
@@ -63,7 +64,8 @@ pub(super) fn microphone(view: &View, width: usize) -> Vec<Line<'static>> {
         false => Color::Green,
     };
     let (lit, unlit) = ("█".repeat(lit).fg(colour), "·".repeat(cells - lit).dim());
-    let is_sending = stats.speaking && stats.connected && !stats.stalled && !stats.muted;
+    let is_sending =
+        stats.speaking && stats.connected && !(stats.stalled || stats.unheard || stats.muted);
     let flags = [
         (stats.muted, "MUTED".red().bold()),
         (view.push_to_talk && !stats.muted, "OPEN".green().bold()),
@@ -87,8 +89,10 @@ pub(super) fn callers(view: &View, width: usize, height: usize) -> Vec<Line<'sta
         _ if Some(caller.id) == selected => ">",
         _ => " ",
     };
-    if callers.is_empty() {
-        return vec!["nobody else yet".dim().into()];
+    if view.stats.alone {
+        return vec!["you are alone".yellow().into()];
+    } else if callers.is_empty() {
+        return vec!["not known yet".dim().into()];
     }
     if callers.len() > height {
         callers.sort_by_key(|caller| (Some(caller.id) != selected, !caller.speaking));

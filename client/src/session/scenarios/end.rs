@@ -36,6 +36,8 @@ pub struct End {
     pub is_dialling: bool,
     /// The connection passes nothing until it is replaced.
     pub is_stream_dead: bool,
+    /// Nothing that the caller sends arrives.
+    pub is_uplink_dead: bool,
     pub failure: Option<Error>,
 }
 
@@ -57,6 +59,7 @@ impl End {
             known_address: None,
             is_dialling: false,
             is_stream_dead: false,
+            is_uplink_dead: false,
             failure: None,
         }
     }

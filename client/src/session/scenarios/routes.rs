@@ -3,7 +3,7 @@
 use melwire_sim::Shape;
 
 use super::world::{GUEST, HOST, World};
-use crate::{Error, Event, Settings, Transport};
+use crate::{Adjustment, Error, Event, Settings, Transport};
 
 fn call(shape: Shape) -> World {
     let mut world = World::with_datagrams([Settings::default(), Settings::default()], shape);
@@ -56,6 +56,57 @@ fn after_an_outage_of_up_to_a_minute_fresh_speech_flows_at_once_with_no_handshak
 }
 
 #[test]
+fn with_only_the_uplink_dead_the_caller_is_told_within_6_s_and_that_speech_counts_as_not_sent() {
+    for (bits_per_second, is_host_muted) in [(64_000.0, false), (64_000.0, true), (4800.0, false)] {
+        let mut world = call(Shape::limited(bits_per_second, 0.0));
+        world.ends[HOST]
+            .session
+            .control(Adjustment::SetMute(is_host_muted));
+        world.run(10);
+        let before = world.ends[GUEST].session.stats();
+        world.ends[GUEST].is_uplink_dead = true;
+        world.run(6);
+        let stats = world.ends[GUEST].session.stats();
+        assert!(stats.unheard && !stats.stalled, "{stats:?}");
+        assert!(stats.frames_sent < before.frames_sent + 10, "{stats:?}");
+        assert!(
+            stats.frames_unsent > before.frames_unsent + 130,
+            "{stats:?}"
+        );
+        world.ends[GUEST].is_uplink_dead = false;
+        world.run(2);
+        let told = world.ends[GUEST].session.events().drain(1..);
+        let told: Vec<_> = told.map(|notice| notice.event).collect();
+        assert_eq!(told, [Event::Unheard, Event::HeardAgain]);
+    }
+}
+
+#[test]
+fn heavy_loss_is_not_taken_for_a_dead_uplink() {
+    let mut world = call(Shape {
+        delay_ms: 100,
+        loss: 0.4,
+        ..Shape::limited(64_000.0, 0.0)
+    });
+    world.run(60);
+    assert_eq!(world.ends[GUEST].session.events().len(), 1);
+}
+
+#[test]
+fn a_muted_listener_whose_port_changes_hears_again_within_2_s() {
+    let mut world = call(Shape::limited(1e6, 0.0));
+    world.ends[GUEST].session.control(Adjustment::SetMute(true));
+    for port in 1..6 {
+        world.run(4);
+        let before = world.ends[GUEST].session.stats().frames_played;
+        world.ends[GUEST].address.set_port(port);
+        world.run(3);
+        let played = world.ends[GUEST].session.stats().frames_played - before;
+        assert!(played >= 25, "port {port}: {played}");
+    }
+}
+
+#[test]
 fn a_longer_outage_ends_in_a_rejoin() {
     let mut world = call(Shape::LOOPBACK);
     world.run(2);
@@ -75,6 +126,7 @@ fn when_udp_stops_speech_moves_to_the_stream_and_later_back_with_no_gap() {
     world.ends[GUEST].shape.blocks_udp = true;
     world.run(4);
     assert_eq!(uses_datagrams(&mut world), [false; 2]);
+    assert!(world.ends[GUEST].session.stats().udp_blocked);
     assert!(played(&mut world, 20) >= 490);
     world.ends[GUEST].shape.blocks_udp = false;
     let concealed = |world: &World| {

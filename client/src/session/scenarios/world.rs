@@ -148,6 +148,7 @@ impl World {
         let (now, end) = (self.now(), &mut self.ends[index]);
         let mut pacing = Pacing::starting_at(terms.length.frames());
         pacing.max_wire_bps = end.settings.max_wire_bps;
+        pacing.is_metered = end.settings.metered;
         let mut link = Link::on_stream(carriers::GRPC, pacing, now);
         if let Some((keys, _)) = &terms.datagrams {
             let setup = DatagramSetup {
@@ -222,7 +223,7 @@ impl World {
             while let Some(request) = end
                 .up
                 .receive(&end.shape, self.now_ms)
-                .filter(|_| !end.is_stream_dead)
+                .filter(|_| !end.is_stream_dead && !end.is_uplink_dead)
             {
                 end.down.acknowledge(&end.shape, self.now_ms);
                 let mut message = read_request(&request, end.settings.band).unwrap();
@@ -236,6 +237,9 @@ impl World {
                     self.ends[index].id,
                     self.epoch + Duration::from_millis(at_ms),
                 );
+                if self.ends[index].is_uplink_dead {
+                    continue;
+                }
                 // The server tries no key on a datagram that has neither an id nor a known address.
                 let known = &mut self.ends[index].known_address;
                 if (*known == Some(from) || connection_id(&datagram).is_some())
