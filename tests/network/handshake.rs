@@ -275,21 +275,24 @@ fn the_servers_cap_holds_for_a_caller_behind_a_router_and_not_for_one_beside_it(
 }
 
 #[test]
-fn a_caller_joins_over_grpc_where_udp_is_blocked_and_rejoins_so_when_it_stops() {
+fn a_caller_joins_over_grpc_where_udp_is_blocked_and_rejoins_so_when_it_stops_either_way() {
     let server = secure_server(&[]);
-    let ((blocked, first_invite), (failing, second_invite)) = (router(&server), router(&server));
-    blocked.block_udp(true);
-    let mut second = Caller::join(&second_invite, "hts2a", &[]);
-    server.wait_for_metric("datagram_callers", |callers| callers == 1);
-    failing.block_udp(true);
-    let mut first = Caller::join(&first_invite, "hts1a", &[]);
-    second.process.wait_for("rejoined");
-    first.wait_to_hear("hts2a");
-    assert_eq!(server.metric("callers"), 2);
+    let [blocked, cut, one_way] = [(); 3].map(|()| router(&server));
+    let failing = [&cut, &one_way].map(|(_, invite)| Caller::join(invite, "", &[]));
+    server.wait_for_metric("datagram_callers", |callers| callers == 2);
+    blocked.0.block_udp(true);
+    cut.0.block_udp(true);
+    one_way.0.block_udp_to_server();
+    let mut talker = Caller::join(&blocked.1, "hts1a", &[]);
+    for caller in &failing {
+        caller.process.wait_for("rejoined");
+    }
+    failing[0].wait_to_hear("hts1a");
     assert_eq!(
-        [first.hang_up(), second.hang_up()].map(|stats| stats["transport"] == "grpc"),
-        [true; 2]
+        ["callers", "connections"].map(|it| server.metric(it)),
+        [3, 3]
     );
+    assert_eq!(talker.hang_up()["transport"], "grpc");
 }
 
 #[test]

@@ -136,14 +136,17 @@ fn a_certificate_that_is_not_trusted_is_explained() {
 #[test]
 fn one_address_cannot_take_all_connections_unless_it_shows_the_token() {
     let server = Server::start(&["--secure", "--max-connections-per-address", "2"]);
-    let _callers = [(); 3].map(|()| Caller::join(&server.invite("camp"), "", &[]));
+    let on_stream = ["--transport", "grpc"];
+    let _callers = [(); 3].map(|()| Caller::join(&server.invite("camp"), "", &on_stream));
     let strangers = [(); 2].map(|()| TcpStream::connect(&server.address).unwrap());
     server.wait_for_metric("connections", |connections| connections == 5);
     assert_fails(
-        &mut doomed(&Folder::new(), &server.invite("camp")),
+        doomed(&Folder::new(), &server.invite("camp")).args(on_stream),
         "2 connections from one address",
     );
+    // A handshake shows the token at once.
+    Caller::join(&server.invite("camp"), "", &[]);
     drop(strangers);
     server.wait_for_metric("connections", |connections| connections == 3);
-    Caller::join(&server.invite("camp"), "", &[]);
+    Caller::join(&server.invite("camp"), "", &on_stream);
 }

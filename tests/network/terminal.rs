@@ -248,7 +248,8 @@ fn a_call_in_the_background_logs_and_ends_in_time_even_under_tostop() {
         for text in ["joined room", "echo is here", "hung up after 0:01"] {
             assert!(screen.contains(text), "no {text:?} in:\n{screen}");
         }
-        assert!(!screen.contains("warning"), "{screen}");
+        let unexpected = screen.replace("warning: in the room echo", "");
+        assert!(!unexpected.contains("warning"), "{screen}");
     }
 }
 

@@ -8,7 +8,8 @@ use super::relay::Relay;
 
 #[derive(Default)]
 struct State {
-    is_blocked: bool,
+    /// To the server, and from it.
+    is_blocked: [bool; 2],
     /// A new outside port is wanted.
     must_rebind: bool,
     up: Vec<Vec<u8>>,
@@ -41,7 +42,11 @@ impl Nat {
     }
 
     pub fn block_udp(&self, is_blocked: bool) {
-        self.state.lock().unwrap().is_blocked = is_blocked;
+        self.state.lock().unwrap().is_blocked = [is_blocked; 2];
+    }
+
+    pub fn block_udp_to_server(&self) {
+        self.state.lock().unwrap().is_blocked[0] = true;
     }
 
     pub fn rebind(&self) {
@@ -68,14 +73,14 @@ fn route(inside: &UdpSocket, server: SocketAddr, shared: &Arc<Mutex<State>>) {
             outside = udp_socket("127.0.0.1:0").unwrap();
         }
         if let Ok((length, from)) = inside.recv_from(&mut buffer)
-            && !state().is_blocked
+            && !state().is_blocked[0]
         {
             caller = Some(from);
             let _ = outside.send_to(&buffer[..length], server);
             state().up.push(buffer[..length].to_vec());
         }
         if let (Ok(length), Some(caller)) = (outside.recv(&mut buffer), caller)
-            && !state().is_blocked
+            && !state().is_blocked[1]
         {
             let _ = inside.send_to(&buffer[..length], caller);
             state().down.push(buffer[..length].to_vec());
