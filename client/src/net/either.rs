@@ -2,7 +2,6 @@
 //!
 //! Datagrams go first, since TCP and TLS would fill a slow link for many seconds.
 
-use std::future::pending;
 use std::io;
 use std::pin::pin;
 use std::time::Duration;
@@ -28,8 +27,13 @@ const SHORT_HEAD_START: Duration = Duration::from_millis(500);
 const LEAST_PATIENCE: Duration = Duration::from_secs(8);
 /// Beyond this, its repeats would only slow a join over gRPC.
 const MOST_PATIENCE: Duration = Duration::from_secs(18);
-/// The pause before a probe's handshake is tried again on a machine that has no route.
-const PROBE_PAUSE: Duration = Duration::from_secs(1);
+/// A probe pauses between its tries for so many times the last handshake, within these bounds. The
+/// call's speech still fills a slow link during an outage, so frequent tries would build a queue.
+const PROBE_PAUSE_HANDSHAKES: u32 = 8;
+const MIN_PROBE_PAUSE: Duration = Duration::from_secs(1);
+const MAX_PROBE_PAUSE: Duration = Duration::from_secs(12);
+/// A try waits this long beyond its round trips, and as much longer in each round.
+const PROBE_SLACK: Duration = Duration::from_millis(500);
 
 /// A place in a room, however it was had.
 pub(crate) struct Place {
@@ -148,25 +152,27 @@ impl Joiner {
     /// Returns once the server answers anew, while the call that joined on these terms is silent.
     ///
     /// No reset tells a call without a stream that its server has died. So for such a call, a closed
-    /// port is an answer too.
+    /// port is an answer too. TCP and the handshake are tried by turns.
     pub(super) async fn probe(&self, last: &JoinTerms) -> io::Result<()> {
         let Some(greeter) = self.greeter.as_ref().filter(|_| !last.has_stream) else {
             return self.dialler.probe().await;
         };
-        let is_silence = |error: io::Error| error.kind() != io::ErrorKind::ConnectionRefused;
-        let by_udp = async {
-            while greeter.greet().await.is_err_and(is_silence) {
-                sleep(PROBE_PAUSE).await;
+        let is_answer = |error: io::Error| error.kind() == io::ErrorKind::ConnectionRefused;
+        let pause =
+            (last.handshake * PROBE_PAUSE_HANDSHAKES).clamp(MIN_PROBE_PAUSE, MAX_PROBE_PAUSE);
+        let mut slack = Duration::ZERO;
+        loop {
+            slack += PROBE_SLACK;
+            let by_tcp = timeout(2 * last.handshake + slack, self.dialler.probe()).await;
+            if by_tcp.is_ok_and(|outcome| outcome.err().is_none_or(is_answer)) {
+                return Ok(());
             }
-        };
-        let by_tcp = async {
-            if self.dialler.probe().await.is_err_and(is_silence) {
-                pending().await
+            sleep(pause).await;
+            let by_udp = timeout(last.handshake + slack, greeter.greet()).await;
+            if by_udp.is_ok_and(|outcome| outcome.err().is_none_or(is_answer)) {
+                return Ok(());
             }
-        };
-        tokio::select! {
-            () = by_udp => Ok(()),
-            () = by_tcp => Ok(()),
+            sleep(pause).await;
         }
     }
 }
