@@ -97,7 +97,9 @@ pub fn handshake(bytes: &[u8]) -> Option<Vec<u8>> {
         panic!("a true request was not read");
     };
     let payload = request.payload.clone();
-    let (answer, keys) = server.answer(request, 5, bytes).expect("it is the shorter");
+    let (answer, keys) = server
+        .answer(*request, 5, bytes)
+        .expect("it is the shorter");
     assert!(answer.len() <= sent.len());
     assert_eq!(caller.receive(&answer), Some((keys, payload.clone())));
     Some(payload)

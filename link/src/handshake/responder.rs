@@ -123,7 +123,7 @@ impl<A: Address> Responder<A> {
     /// No other address gets the same keys. So a datagram under them proves that this one receives.
     pub fn answer(
         &mut self,
-        mut request: Box<Request<A>>,
+        mut request: Request<A>,
         id: u16,
         payload: &[u8],
     ) -> Option<(Vec<u8>, Keys)> {

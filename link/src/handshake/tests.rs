@@ -31,7 +31,7 @@ fn answer(
     payload: &[u8],
 ) -> Option<(Vec<u8>, Keys)> {
     match server.receive(request, from, || [from as u8; 32], NOW)? {
-        Incoming::New(request) => server.answer(request, 0x0102, payload),
+        Incoming::New(request) => server.answer(*request, 0x0102, payload),
         Incoming::Repeat(_) => panic!("the request is not new"),
     }
 }

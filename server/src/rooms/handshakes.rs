@@ -62,7 +62,7 @@ impl Handshakes {
         let bytes = match self.responder.receive(datagram, from, random_bytes, now)? {
             Incoming::Repeat(answer) => answer,
             Incoming::New(request) => {
-                span(from).in_scope(|| self.answer(request, from, to, now))?
+                span(from).in_scope(|| self.answer(*request, from, to, now))?
             }
         };
         let answer = Datagram {
@@ -79,7 +79,7 @@ impl Handshakes {
     /// One who lacks the token gets no answer.
     fn answer(
         &mut self,
-        request: Box<Request<SocketAddr>>,
+        request: Request<SocketAddr>,
         from: SocketAddr,
         to: Option<IpAddr>,
         now: Time,
