@@ -10,7 +10,7 @@ use melwire_link::{
 };
 
 use crate::half_duplex::HalfDuplex;
-use crate::scenario::{CALL_MS, HANDSHAKE_BYTES, Scenario};
+use crate::scenario::{CALL_MS, Scenario};
 use crate::score::Played;
 use crate::script::{FRAME_MS, Script};
 use crate::wire::{DATAGRAM_BYTES, Shape, Wire};
@@ -18,6 +18,9 @@ use crate::wire::{DATAGRAM_BYTES, Shape, Wire};
 pub const STEP_MS: u64 = 10;
 /// The call goes on this long after the last word, so that late speech is still played.
 pub const TAIL_MS: u64 = 6000;
+/// What a join sends in each direction.
+const TLS_JOIN_BYTES: usize = 900;
+const DATAGRAM_JOIN_BYTES: usize = 100;
 pub const STREAM: Carrier = Carrier {
     overhead_bytes: 176,
     loses_packets: false,
@@ -79,13 +82,20 @@ impl Caller {
                 down: [2; 16],
             };
             let (carrier, may_fall_back) = (UDP, true);
-            let mut link = Link::on_stream(STREAM, Pacing::starting_at(first_frames), Time::ZERO);
-            link.try_datagrams(
-                &DatagramSetup {
+            let (setup, pacing) = (
+                DatagramSetup {
                     keys,
                     role,
                     carrier,
                 },
+                Pacing::starting_at(first_frames),
+            );
+            if !shapes[0].blocks_udp {
+                return Link::after_handshake(&setup, Some(()), pacing, Time::ZERO);
+            }
+            let mut link = Link::on_stream(STREAM, pacing, Time::ZERO);
+            link.try_datagrams(
+                &setup,
                 Trial {
                     length,
                     may_fall_back,
@@ -102,7 +112,7 @@ impl Caller {
             link: link(Role::Relay { secret: [3; 16] }, Duration::from_secs(30)),
         };
         let one_way_ms = |shape: &Shape| {
-            let sending_ms = 8000.0 * HANDSHAKE_BYTES as f64 / shape.bits_per_second;
+            let sending_ms = shape.sending_ms(TLS_JOIN_BYTES);
             2 * shape.delay_ms + shape.jitter_ms + sending_ms as u64
         };
         let handshake_ms: u64 = shapes.iter().map(one_way_ms).sum();
@@ -237,7 +247,12 @@ impl Caller {
 /// One direction of a link on which the handshake has just used up some of a token bucket.
 pub fn joined_wire<T>(shape: &Shape, seed: u64, direction: usize) -> Wire<T, ()> {
     let mut wire = Wire::new(fastrand::Rng::with_seed(2 * seed + direction as u64).u64(..));
-    wire.occupy(HANDSHAKE_BYTES.min(shape.burst_bytes as usize), shape, 0);
+    let bytes = if shape.blocks_udp {
+        TLS_JOIN_BYTES
+    } else {
+        DATAGRAM_JOIN_BYTES
+    };
+    wire.occupy(bytes.min(shape.burst_bytes as usize), shape, 0);
     wire
 }
 

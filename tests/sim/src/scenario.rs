@@ -7,8 +7,6 @@ use crate::script::{FRAME_MS, Script};
 use crate::wire::Shape;
 
 pub const CALL_MS: u64 = 60_000;
-/// What a join over TLS sends in each direction.
-pub const HANDSHAKE_BYTES: usize = 900;
 const SLOWEST_BPS: f64 = 1200.0;
 const FASTEST_BPS: f64 = 64_000.0;
 
