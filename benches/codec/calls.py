@@ -54,7 +54,7 @@ ROWS = [
     Row("64 kbit/s, 300 ms, 20 % lost", Shape(64_000, 0.3, loss=0.2), 2.90, 700),
     Row("200 kbit/s, 400 to 1400 ms", Shape(200_000, 0.4, jitter_s=1), 2.60, 1800),
     Row("64 kbit/s, 2600 ms", Shape(64_000, 2.6), 3.00, 3100),
-    Row("4800 bit/s, after 20 s of outage", Shape(4800, outage_s=(25, 20)), 2.85, 700, 42),
+    Row("4800 bit/s, after 20 s of outage", Shape(4800, outage_s=(19, 20)), 2.85, 700, 42),
     Row("9600 bit/s, UDP blocked", Shape(9600, blocks_udp=True), 2.90, 600),
 ]
 
@@ -91,12 +91,13 @@ async def call(binary: Path, row: Row, seed: int, said: list[Path]) -> Record | 
             _, log = await host.communicate()
             raise SystemExit(f"error: `{binary} host` gave no invite: {log.decode().strip()}")
         clock = asyncio.get_running_loop().time
-        dialled = ends[0][1].dialled = ends[1][1].dialled = clock()
+        dialled = clock()
         guest = await start(1, "call", invite, "--duration", str(CALL_S))
         assert guest.stderr
         guest_log = b""
         while (line := await guest.stderr.readline()) and b"joined" not in line:
             guest_log += line
+        ends[0][1].joined = ends[1][1].joined = clock()
         join_s, before = clock() - dialled, [direction.bytes for _, direction in ends]
         guest_log += (await guest.communicate())[1]
         sent = max(direction.bytes - earlier for (_, direction), earlier in zip(ends, before, strict=True))

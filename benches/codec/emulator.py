@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import fcntl
 import itertools
+import math
 import os
 import random
 import socket
@@ -30,7 +31,7 @@ class Shape:
     jitter_s: float = 0.0
     loss: float = 0.0
     losses_in_a_run: float = 1.0
-    # Its start after dialling, and its length.
+    # Its start after joining, and its length.
     outage_s: tuple[float, float] = (0.0, 0.0)
     blocks_udp: bool = False
 
@@ -52,7 +53,8 @@ class Direction:
         self.source, self.sink, self.shape, self.dice = source, sink, shape, dice
         self.losses = losses(shape, dice)
         self.loop = asyncio.get_running_loop()
-        self.dialled = self.line_idle = self.loop.time()
+        self.line_idle = self.loop.time()
+        self.joined = math.inf
         self.in_flight: asyncio.Queue[tuple[float, bytes]] = asyncio.Queue()
         self.bytes = 0
         self.loop.add_reader(source, self.take)
@@ -64,7 +66,7 @@ class Direction:
         if self.line_idle > now + QUEUE_S:
             return
         self.line_idle = max(self.line_idle, now) + 8 * len(packet) / shape.bits_per_second
-        is_out = 0 <= now - self.dialled - shape.outage_s[0] < shape.outage_s[1]
+        is_out = 0 <= now - self.joined - shape.outage_s[0] < shape.outage_s[1]
         is_blocked = shape.blocks_udp and packet[9] == socket.IPPROTO_UDP
         if not (next(self.losses) or is_out or is_blocked):
             path_s = shape.delay_s + shape.jitter_s * self.dice.random()
