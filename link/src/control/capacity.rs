@@ -181,8 +181,8 @@ impl Capacity {
         (self.hint, self.safe_bps, self.was_congested) = (Hint::None, self.bps, true);
     }
 
-    /// Others use the path too, and this rate is the call's share.
-    pub fn share(&mut self, bps: f64, now: Time) {
+    /// A probe after congestion has shown what the call may take.
+    pub fn set(&mut self, bps: f64, now: Time) {
         if bps.max(SLOWEST_BPS) != self.bps {
             self.change(bps, State::Cut, now);
         }

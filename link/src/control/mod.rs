@@ -135,6 +135,9 @@ impl Controller {
         self.is_throttled = false;
         let in_recovery = sample.previous_sent < self.recovery_start;
         let reading = self.queue.read(sample, self.capacity.bps(), in_recovery);
+        if let Some(bps) = self.sharing.take_report(reading.is_queued, now) {
+            self.capacity.set(bps, now);
+        }
         if self.capacity.is_known() {
             match self.congestion(sample, reading, in_recovery, now) {
                 Some(bps) => self.back_off(bps, sample, reading, now),
@@ -202,7 +205,7 @@ impl Controller {
 
     fn keep_to_share(&mut self, now: Time) {
         if let Some(bps) = self.sharing.share_bps(now) {
-            self.capacity.share(bps, now);
+            self.capacity.set(bps, now);
         }
         self.replan(self.conditions.demand);
     }
@@ -263,7 +266,7 @@ impl Controller {
             return;
         };
         let (was_known, before_bps) = (self.capacity.is_known(), self.capacity.bps());
-        if !self.sharing.take_probe_rate(bps, now) {
+        if !self.sharing.take_probe_rate(bps) {
             self.capacity.probed(bps, now);
             if !was_known || self.capacity.bps() > before_bps {
                 self.sharing.note_bottleneck(bps);

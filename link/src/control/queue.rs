@@ -10,7 +10,7 @@ use crate::time::Time;
 /// jitter is overuse.
 const THRESHOLD_MS: f64 = 55.0;
 /// Growth by this and three times the jitter is a surge, which one sample is enough to show.
-const SURGE_MS: f64 = 300.0;
+const SURGE_MS: f64 = 400.0;
 /// The end of a stall is a large fall in delay, and counts as no more jitter than this.
 const MAX_JITTER_MS: f64 = 700.0;
 

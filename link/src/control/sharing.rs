@@ -3,7 +3,8 @@
 //!
 //! Congestion alone does not tell a link that has slowed from one that others fill. A probe does:
 //! two packets that leave together stay together in a queue, so their spacing is still that of the
-//! whole bottleneck. If that is as fast as before the congestion, then others take the rest.
+//! whole bottleneck. If that is as fast as before the congestion, and the queue still stands, then
+//! others take the rest. If the queue has gone too, the link had only stalled.
 
 use std::time::Duration;
 
@@ -30,6 +31,8 @@ enum Check {
     /// There has been congestion, and a probe should meet its queue.
     Due(Time),
     Sent,
+    /// It arrived at this rate. The report that comes with the rate tells whether it met a queue.
+    Answered(f64),
 }
 
 #[derive(Debug, Default)]
@@ -71,18 +74,32 @@ impl Sharing {
     }
 
     /// Takes a probe's rate, and tells whether the probe was sent to check for sharing.
-    pub fn take_probe_rate(&mut self, bps: f64, now: Time) -> bool {
-        if self.check != Check::Sent {
-            return false;
+    pub fn take_probe_rate(&mut self, bps: f64) -> bool {
+        let is_check = self.check == Check::Sent;
+        if is_check {
+            self.check = Check::Answered(bps);
         }
+        is_check
+    }
+
+    /// Takes a report. Gives the bottleneck's rate if a check shows that the congestion was a stall.
+    pub fn take_report(&mut self, is_queued: bool, now: Time) -> Option<f64> {
+        let Check::Answered(bps) = self.check else {
+            return None;
+        };
         // The faster the bottleneck, the closer the arrivals, and the less exactly they are timed.
         let tolerance = |known: f64| AGREEMENT + known / MAX_TRUSTED_BPS;
         let agrees = |known: f64| (bps / known).max(known / bps) < tolerance(known);
-        let is_shared = self.bottleneck_bps.is_some_and(agrees);
-        debug!(bps = bps.round(), is_shared, "bottleneck checked");
+        let is_unchanged = self.bottleneck_bps.is_some_and(agrees);
+        // The others' queue comes and goes, so a path that is known to be shared need not show it.
+        let is_shared = is_unchanged && (is_queued || self.share_bps(now).is_some());
+        debug!(
+            bps = bps.round(),
+            is_unchanged, is_shared, "bottleneck checked"
+        );
         (self.check, self.confirmed) = (Check::None, is_shared.then_some(now));
         self.note_bottleneck(bps);
-        true
+        (is_unchanged && !is_shared).then_some(bps)
     }
 
     /// What the call may take, if the bottleneck is shared.
@@ -100,13 +117,26 @@ impl Sharing {
 mod tests {
     use super::*;
 
-    fn checked(before_bps: f64, after_bps: f64) -> Sharing {
+    fn answered(before_bps: f64, after_bps: f64) -> Sharing {
         let mut sharing = Sharing::default();
         sharing.note_bottleneck(before_bps);
         sharing.note_congestion(Time::ZERO);
         sharing.note_probes();
-        sharing.take_probe_rate(after_bps, Time::ZERO);
+        sharing.take_probe_rate(after_bps);
         sharing
+    }
+
+    fn checked(before_bps: f64, after_bps: f64) -> Sharing {
+        let mut sharing = answered(before_bps, after_bps);
+        assert_eq!(sharing.take_report(true, Time::ZERO), None);
+        sharing
+    }
+
+    #[test]
+    fn an_unchanged_bottleneck_with_no_queue_had_only_stalled() {
+        let mut sharing = answered(5000.0, 5000.0);
+        assert_eq!(sharing.take_report(false, Time::ZERO), Some(5000.0));
+        assert_eq!(sharing.share_bps(Time::ZERO), None);
     }
 
     #[test]
