@@ -325,7 +325,7 @@ impl<A: Address> Link<A> {
                 self.outbox.drop_older(TRIAL_STALE, now);
             }
             if side.route.is_throttled(now) {
-                side.path.control.throttle();
+                side.path.control.throttle(now);
             }
         }
         let age = match (self.active_path(), &self.stream) {

@@ -88,6 +88,12 @@ impl Outbox {
         Some(oldest.since + Frame::DURATION * missing as u32 + slack)
     }
 
+    /// The most frames that have waited together from one caller.
+    pub fn longest_run(&self) -> usize {
+        let runs = self.queue.iter().map(|q| q.run_frames);
+        runs.max().unwrap_or(0)
+    }
+
     /// The packets as they came.
     pub fn take(&mut self) -> Vec<Packet> {
         self.queue.drain(..).map(|q| q.packet).collect()

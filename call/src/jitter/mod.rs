@@ -17,10 +17,18 @@ use tracing::debug;
 
 use self::numbering::{MAX_FRAMES, Numbering};
 pub(crate) use self::target::FRAME_MS;
-use self::target::{ON_TIME_MS, STALL_MS, Target};
+use self::target::{ON_TIME_MS, Target};
 use crate::figures::FrameCounts;
 use crate::talker::PRE_ROLL_FRAMES;
 
+/// So many quiet frames in a row are a pause. A shorter gap belongs to the rhythm of the words.
+const PAUSE_FRAMES: u32 = 5;
+/// Speech that is late waits this long for a pause, and is then hurried in any quiet frame.
+const PAUSE_PATIENCE_FRAMES: u32 = 200;
+/// Later speech holds up the conversation, and is hurried within words too.
+const VERY_LATE_MS: i64 = 600;
+/// Speech that is later than this is dropped. It allows for a sender who has had to wait for the link.
+const STALE_MS: i64 = 1500;
 /// The pace changes within words only after this many frames off time with no quiet one among them.
 const PATIENCE_FRAMES: u32 = 75;
 /// After a second with nothing, the speaker is taken to have paused.
@@ -56,7 +64,9 @@ pub struct JitterBuffer {
     /// Whether more speech should follow that frame. If not, the talker has paused.
     is_playing: bool,
     concealed_in_a_row: u32,
-    /// How many frames in a row have been early or late.
+    /// How many frames in a row have been quiet, how many late, and how many off time within words.
+    quiet_frames: u32,
+    late_frames: u32,
     off_time_frames: u32,
     wait_ms: f32,
     counts: FrameCounts,
@@ -132,7 +142,7 @@ impl JitterBuffer {
         let offset_ms = self.target.offset_ms();
         let late_ms = |number: i64| now_ms - number * FRAME_MS - offset_ms;
         let is_stale =
-            |(number, slot): (i64, Slot)| !slot.kind.is_background() && late_ms(number) > STALL_MS;
+            |(number, slot): (i64, Slot)| !slot.kind.is_background() && late_ms(number) > STALE_MS;
         if self.head().is_some_and(is_stale) {
             let (is_late, waiting) = (|(number, _)| late_ms(number) > FRAME_MS, self.slots.len());
             while self.slots.len() > 1 && self.head().is_some_and(is_late) {
@@ -184,28 +194,29 @@ impl JitterBuffer {
 
     /// How long to make the frame that starts now.
     ///
-    /// Time-stretching is audible within a word, so it waits for a quiet frame if it can.
+    /// Time-stretching is audible within a word, so it waits for a quiet frame if it can. Being early
+    /// risks a gap, but being late does little harm, so delay is won back in the pauses.
     fn length_ms(&mut self, late_ms: i64, is_quiet: bool) -> i64 {
-        // Being early risks a gap. Being a little late does no harm, and the next pause mends it.
-        let tolerated_ms = if self.target.is_recovering() {
-            ON_TIME_MS
+        let count = |frames: u32, goes_on| if goes_on { frames.saturating_add(1) } else { 0 };
+        // An outage has broken the speech anyway, and the delay that it left is won back at once.
+        let is_resuming = self.target.is_resuming();
+        let is_late = late_ms > if is_resuming { ON_TIME_MS } else { FRAME_MS };
+        let is_early = late_ms < -ON_TIME_MS;
+        self.quiet_frames = count(self.quiet_frames, is_quiet);
+        self.late_frames = count(self.late_frames, is_late);
+        self.off_time_frames = count(self.off_time_frames, (is_late || is_early) && !is_quiet);
+        // A call's first words are late by the time that it took to measure the link, and may stay so.
+        let is_under_way = self.counts.played > PAUSE_PATIENCE_FRAMES.into();
+        let must_hurry = is_late && is_resuming || is_under_way && late_ms > VERY_LATE_MS;
+        let may_shrink = must_hurry
+            || self.quiet_frames >= PAUSE_FRAMES
+            || self.late_frames > PAUSE_PATIENCE_FRAMES;
+        if is_quiet && (is_early || is_late && may_shrink) {
+            (FRAME_MS - late_ms).clamp(FRAME_MS / 2, 2 * FRAME_MS)
+        } else if must_hurry || self.off_time_frames > PATIENCE_FRAMES {
+            FRAME_MS - late_ms.clamp(-ON_TIME_MS, ON_TIME_MS)
         } else {
             FRAME_MS
-        };
-        if (-ON_TIME_MS..=tolerated_ms).contains(&late_ms) {
-            self.off_time_frames = 0;
-            return FRAME_MS;
-        }
-        if is_quiet {
-            self.off_time_frames = 1;
-            return (FRAME_MS - late_ms).clamp(FRAME_MS / 2, 2 * FRAME_MS);
-        }
-        self.off_time_frames += 1;
-        // A stall has broken the speech anyway, and the delay that it left is won back at once.
-        let is_catching_up = self.target.is_recovering() && late_ms > 0;
-        match is_catching_up || self.off_time_frames > PATIENCE_FRAMES {
-            true => FRAME_MS - late_ms.clamp(-ON_TIME_MS, ON_TIME_MS),
-            false => FRAME_MS,
         }
     }
 

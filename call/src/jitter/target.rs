@@ -15,8 +15,8 @@ pub(super) const ON_TIME_MS: i64 = 10;
 const MEMORY_FRAMES: usize = 200;
 /// Nothing is remembered for longer than this, even through a pause.
 const MEMORY_MS: i64 = 30_000;
-/// A fall in transit by this much is the end of a stall. Speech that is this late is dropped.
-pub(super) const STALL_MS: i64 = 500;
+/// A fall in transit by this much is the end of a stall.
+const STALL_MS: i64 = 500;
 /// How long recovery from a stall or an outage lasts. A stall that recurs within it is jitter.
 const RECOVERY_MS: i64 = 4000;
 /// Added to the slowest transit, for timers and for jitter that has not been seen yet.
@@ -96,9 +96,9 @@ impl Target {
         self.state = State::Resuming { since_ms: at_ms };
     }
 
-    /// Whether a stall or an outage has just ended.
-    pub fn is_recovering(&self) -> bool {
-        matches!(self.state, State::Draining { .. } | State::Resuming { .. })
+    /// Whether an outage has just ended.
+    pub fn is_resuming(&self) -> bool {
+        matches!(self.state, State::Resuming { .. })
     }
 
     fn follow_stalls(&mut self, transit_ms: i64, at_ms: i64) {

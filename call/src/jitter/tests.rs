@@ -189,3 +189,30 @@ fn a_short_datagram_among_long_ones_is_not_taken_for_the_end_of_a_stall() {
         });
     assert_eq!(offsets_ms, [1010; 3]);
 }
+
+#[test]
+fn a_backlog_of_a_second_is_played_whole_and_its_delay_is_won_back_in_pauses() {
+    // Words of eight frames with two quiet ones between them, and a pause of ten after every fifth.
+    let is_quiet = |number: i64| number % 10 >= 8 || number % 60 >= 50;
+    let (mut buffer, mut now_ms, mut next) = (JitterBuffer::default(), 0, 0);
+    while buffer.last_taken() < Some(399) {
+        while spoken_ms(next).max(1000) <= now_ms {
+            let frame = Frame::new(&next.to_le_bytes()).unwrap();
+            buffer.push(&Packet::new(next, [frame], Kind::Speech), now_ms);
+            next += 1;
+        }
+        let last = buffer.last_taken();
+        now_ms += match buffer.next(last.is_some_and(is_quiet), now_ms) {
+            Step::Play { ms, .. } => {
+                let number = buffer.last_taken().unwrap();
+                let is_in_pause = !(1..50).contains(&(number % 60));
+                assert!(ms >= FRAME_MS || is_in_pause || number >= 200, "{number}");
+                ms
+            }
+            _ => 10,
+        };
+    }
+    let counts = buffer.counts();
+    assert_eq!((counts.played, counts.dropped), (400, 0));
+    assert!(now_ms - 400 * FRAME_MS <= 160, "{now_ms}");
+}

@@ -12,7 +12,7 @@ use tracing::debug;
 use crate::time::Time;
 
 /// The slowest link that holds a call. It is assumed until the first probes are answered.
-const SLOWEST_BPS: f64 = 1200.0;
+pub(super) const SLOWEST_BPS: f64 = 1200.0;
 /// Probes that show a higher rate may have met a shaper's burst, or been bunched by jitter.
 pub(super) const MAX_TRUSTED_BPS: f64 = 100_000.0;
 /// The factor of one rise. A probe that shows less than half a step counts as no gain.

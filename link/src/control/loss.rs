@@ -24,6 +24,19 @@ pub(super) struct Loss {
     pub share: f64,
     /// The probability that the packet after a lost one is lost too.
     pub persistence: f64,
+    /// The time between those packets. Absent if a run lasts for a number of packets, not for a time.
+    pub spacing_s: Option<f64>,
+}
+
+impl Loss {
+    /// The persistence of loss among packets that are this far apart.
+    pub fn persistence_at(&self, spacing_s: f64) -> f64 {
+        let Some(measured_s) = self.spacing_s.filter(|s| *s > 0.0 && self.share < 1.0) else {
+            return self.persistence;
+        };
+        let correlation = (self.persistence - self.share).max(0.0) / (1.0 - self.share);
+        self.share + (1.0 - self.share) * correlation.powf(spacing_s / measured_s)
+    }
 }
 
 #[derive(Debug, Default)]
@@ -79,6 +92,7 @@ impl LossMonitor {
         Loss {
             share,
             persistence: persistence.max(share),
+            spacing_s: Some(self.recent.seconds / self.recent.sent.max(1.0)),
         }
     }
 }
@@ -88,6 +102,7 @@ fn sum(old: Tally, weight: f64, new: Tally) -> Tally {
         sent: old.sent * weight + new.sent,
         lost: old.lost * weight + new.lost,
         gaps: old.gaps * weight + new.gaps,
+        seconds: old.seconds * weight + new.seconds,
         ..new
     }
 }
@@ -113,7 +128,9 @@ mod tests {
             assert_eq!(monitor.note(tally(20, 2, 1), false), None);
         }
         assert_eq!(monitor.note(tally(200, 199, 1), false), None);
-        let Loss { share, persistence } = monitor.loss();
+        let Loss {
+            share, persistence, ..
+        } = monitor.loss();
         assert!((0.09..0.1).contains(&share) && (0.45..0.5).contains(&persistence));
     }
 

@@ -3,6 +3,7 @@
 //! The controller estimates the path's capacity, loss and delay from the peer's feedback, plans the
 //! speech to suit them, and paces it. docs/congestion.md names the published design behind each part.
 
+mod breaker;
 mod capacity;
 mod demand;
 mod history;
@@ -13,10 +14,12 @@ mod sharing;
 
 use std::time::Duration;
 
-use melwire_codec::{Band, Bitrate};
+use melwire_codec::{Band, Bitrate, Frame};
 use tracing::debug;
 
-use self::capacity::{Capacity, MAX_TRUSTED_BPS};
+use self::breaker::Breaker;
+pub(crate) use self::breaker::Slowdown;
+use self::capacity::{Capacity, MAX_TRUSTED_BPS, SLOWEST_BPS};
 use self::demand::{Demand, Talkers};
 pub(crate) use self::history::Feedback;
 use self::history::{History, Sample};
@@ -34,14 +37,14 @@ use crate::time::Time;
 const TARGET_LOAD: f64 = 0.9;
 /// The capacity is not raised beyond this many times the rate being sent, which could not test it.
 const MAX_HEADROOM: f64 = 3.0;
-/// Speech may join a queue this long, and wait as long again for its turn.
+/// Speech may join a queue this long.
 const TOLERATED_QUEUE: Duration = Duration::from_millis(200);
+/// A full packet waits this long for a datagram. Later speech would hold up the conversation.
+const MAX_WAIT: Duration = Duration::from_secs(1);
 /// On a shared path, only a queue longer than this makes the call pause.
 const MAX_SHARED_QUEUE: Duration = Duration::from_secs(2);
 /// In a recovery period, the estimate is cut again only if the path delivers less than this share of it.
 const FAR_BELOW: f64 = 0.7;
-/// The circuit breaker's rate, which is sent while the peer gives no feedback.
-const THROTTLED_BPS: f64 = 2400.0;
 /// A path that cannot be probed starts at a rate that gives each packet this much speech.
 const FIRST_PAYLOAD_BYTES: usize = 48;
 
@@ -56,13 +59,14 @@ pub(crate) struct Controller {
     talkers: Talkers,
     conditions: Conditions,
     plan: Plan,
-    is_throttled: bool,
+    breaker: Breaker,
     /// When the bottleneck will have forwarded all that was sent, by the capacity estimate.
     idle_at: Time,
     /// When the rate was last cut. Feedback on earlier packets describes the rate before the cut.
     recovery_start: Time,
     /// When the unanswered probes left, and the bytes that had been sent before them.
     probe: Option<(Time, u64)>,
+    last_probed: Time,
 }
 
 impl Controller {
@@ -99,10 +103,11 @@ impl Controller {
             talkers: Talkers::default(),
             conditions,
             plan: conditions.best(limits(pacing, &capacity, &conditions), None),
-            is_throttled: false,
+            breaker: Breaker::default(),
             idle_at: now,
             recovery_start: now,
             probe: None,
+            last_probed: now,
         }
     }
 
@@ -115,7 +120,7 @@ impl Controller {
     pub fn note_queued(&mut self, packet: &Packet, band: Band, now: Time) {
         let demand = self.talkers.note(packet, band, now);
         if let Some(demand) = demand.filter(|demand| *demand != self.conditions.demand) {
-            self.replan(demand);
+            self.replan(demand, now);
         }
     }
 
@@ -132,14 +137,14 @@ impl Controller {
         let Some(sample) = self.history.acknowledge(feedback, now) else {
             return false;
         };
-        self.is_throttled = false;
         let in_recovery = sample.previous_sent < self.recovery_start;
         let reading = self.queue.read(sample, self.capacity.bps(), in_recovery);
-        if let Some(bps) = self.sharing.take_report(reading.is_queued, now) {
+        if let Some(bps) = self.sharing.take_report(reading, in_recovery, now) {
             self.capacity.set(bps, now);
         }
+        let slowed_bps = self.breaker.take_sample(sample, reading.is_queued);
         if self.capacity.is_known() {
-            match self.congestion(sample, reading, in_recovery, now) {
+            match slowed_bps.or_else(|| self.congestion(sample, reading, in_recovery, now)) {
                 Some(bps) => self.back_off(bps, sample, reading, now),
                 None if in_recovery => {}
                 None if reading.is_early => self.capacity.note_early_packet(),
@@ -161,7 +166,9 @@ impl Controller {
     ) -> Option<f64> {
         // On a stream, a surge is most often a retransmission.
         let is_stream = !self.conditions.carrier.loses_packets;
-        let surge_bps = reading.surge_bps.filter(|_| !is_stream);
+        // A probe always waits behind the packet that it follows.
+        let may_surge = !is_stream && sample.sent != self.last_probed;
+        let surge_bps = reading.surge_bps.filter(|_| may_surge);
         let (signal, bps) = if in_recovery {
             // Older packets count only if they show that the estimate is still far too high. An
             // estimate that is too high to trust comes with jitter that may not be known yet.
@@ -193,7 +200,7 @@ impl Controller {
 
     /// Cuts the rate and lets the queue drain, unless that would only leave more to others on the path.
     fn back_off(&mut self, bps: f64, sample: Sample, reading: Reading, now: Time) {
-        self.sharing.note_congestion(now);
+        self.sharing.note_congestion(reading.queued, now);
         if self.sharing.share_bps(now).is_some() && reading.queued < MAX_SHARED_QUEUE {
             self.recovery_start = now;
             return;
@@ -207,7 +214,7 @@ impl Controller {
         if let Some(bps) = self.sharing.share_bps(now) {
             self.capacity.set(bps, now);
         }
-        self.replan(self.conditions.demand);
+        self.replan(self.conditions.demand, now);
     }
 
     /// The peer has sent speech, which on a half-duplex link takes from our share.
@@ -241,7 +248,7 @@ impl Controller {
         };
         if probes > 0 {
             self.sharing.note_probes();
-            self.probe = Some((now, self.history.total_bytes()));
+            (self.probe, self.last_probed) = (Some((now, self.history.total_bytes())), now);
         }
         probes
     }
@@ -279,42 +286,72 @@ impl Controller {
     }
 
     /// Takes the rate at which the peer's probes arrived here.
-    pub fn take_reverse_rate(&mut self, bps: f64) {
+    pub fn take_reverse_rate(&mut self, bps: f64, now: Time) {
         self.capacity.guess(bps);
-        self.replan(self.conditions.demand);
+        self.replan(self.conditions.demand, now);
     }
 
     /// Trips the circuit breaker until the next feedback.
-    pub fn throttle(&mut self) {
-        if !std::mem::replace(&mut self.is_throttled, true) {
+    pub fn throttle(&mut self, now: Time) {
+        if self.breaker.note_overdue(now) {
             debug!("feedback is overdue");
-            self.replan(self.conditions.demand);
+            self.replan(self.conditions.demand, now);
+        }
+    }
+
+    /// Keeps to the rate of the peer's speech until feedback shows whether this direction has slowed
+    /// too. A slowdown is no news on a shared path, or while a queue is known to be draining.
+    pub fn note_slowdown(&mut self, Slowdown { bps, since }: Slowdown, now: Time) {
+        let is_news = self.sharing.share_bps(now).is_none()
+            && self.recovery_start < since
+            && self.open_at() < now + TOLERATED_QUEUE;
+        let bps = bps.max(SLOWEST_BPS);
+        if is_news && bps < self.planned_bps() {
+            debug!(bps = bps.round(), "the peer's speech has slowed");
+            self.breaker.note_slowdown(Slowdown { bps, since });
+            self.replan(self.conditions.demand, now);
+        }
+    }
+
+    /// How many windows may go unacknowledged before the breaker trips. While our packets meet no
+    /// queue, feedback is more likely held up than missing.
+    pub fn patience(&self) -> usize {
+        match self.queue.is_queued() {
+            true => 1,
+            false if self.breaker.has_tripped_needlessly() => 4,
+            false => 2,
         }
     }
 
     /// Gives up any rise since the last congestion. Tells whether there has ever been congestion.
     pub fn retreat(&mut self, now: Time) -> bool {
         let was_congested = self.capacity.retreat(now);
-        self.replan(self.conditions.demand);
+        self.replan(self.conditions.demand, now);
         was_congested
     }
 
     /// Planning takes microseconds, so conditions are rounded, and only a change brings a new plan.
-    fn replan(&mut self, demand: Demand) {
+    fn replan(&mut self, demand: Demand, now: Time) {
         let round = |value: f64, step: f64| (value / step).round() * step;
+        let one_way_s = |rtt: Option<Duration>| rtt.unwrap_or_default().as_secs_f64() / 2.0;
         let (loss, capacity_bps) = (self.loss.loss(), self.capacity.bps());
-        let usable_bps = match self.is_throttled {
-            true => capacity_bps.min(THROTTLED_BPS),
-            false => capacity_bps,
+        // The others' queue is part of a shared path's delay, and its overflows last for a time.
+        let (one_way_s, spacing_s) = match self.sharing.share_bps(now) {
+            Some(_) => (
+                round(one_way_s(self.rtt()), 0.2),
+                loss.spacing_s.map(|s| round(s, 0.02)),
+            ),
+            None => (round(one_way_s(self.min_rtt()), 0.02), None),
         };
         let conditions = Conditions {
             demand,
-            budget_bps: TARGET_LOAD * capped(usable_bps, self.pacing),
+            budget_bps: TARGET_LOAD * capped(self.breaker.limit(capacity_bps), self.pacing),
             capacity_bps,
-            one_way_s: round(self.min_rtt().unwrap_or_default().as_secs_f64() / 2.0, 0.02),
+            one_way_s,
             loss: Loss {
                 share: round(loss.share, 0.004),
                 persistence: round(loss.persistence, 0.02),
+                spacing_s,
             },
             ..self.conditions
         };
@@ -355,9 +392,23 @@ impl Controller {
         self.idle_at - TOLERATED_QUEUE
     }
 
-    /// Speech that has waited longer is dropped.
+    /// Speech that has waited longer is dropped. On a stream, it may wait again for a retransmission.
     pub fn longest_wait(&self) -> Duration {
-        self.plan.pace.length() + TOLERATED_QUEUE
+        match self.conditions.carrier.loses_packets {
+            true => self.plan.pace.length() + MAX_WAIT,
+            false => self.plan.pace.length() + TOLERATED_QUEUE,
+        }
+    }
+
+    /// The bitrate for a packet of so many frames. If they have had to wait, it is below the plan's.
+    pub fn bitrate_for(&self, frames: usize) -> Bitrate {
+        let bitrate = self.plan.pace.bitrate;
+        let has_waited =
+            Frame::DURATION * frames as u32 > self.plan.pace.length() + TOLERATED_QUEUE;
+        match has_waited && !self.pacing.fixed_bitrate {
+            true => self.conditions.catch_up_bitrate(frames).min(bitrate),
+            false => bitrate,
+        }
     }
 
     pub fn idle_at(&self) -> Time {

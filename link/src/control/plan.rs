@@ -26,6 +26,8 @@ const REPAIR_WAIT_WEIGHT: f64 = 1.4;
 const LONG_GAP_WEIGHT: f64 = 1.5;
 /// Changing the delay stretches or hurries speech, so it must gain this much.
 const CHANGE_PRICE: f64 = 0.07;
+/// Speech that has had to wait is sent in this share of the budget, so that the sender catches up.
+const CATCH_UP_LOAD: f64 = 0.5;
 
 /// All that a plan depends on.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -53,9 +55,10 @@ fn quality(bitrate: Bitrate) -> f64 {
     3.62 - 2.85 / bitrate.frame_bytes() as f64
 }
 
-/// What concealing a share of the speech takes off. The first losses cost most.
+/// What concealing a share of the speech takes off. In PESQ, the first losses cost most. The square
+/// is for the words that heavy loss destroys, which no saving of delay makes up for.
 fn concealment_cost(share: f64) -> f64 {
-    1.9 * share / (share + 0.1)
+    1.9 * share / (share + 0.1) + 3.0 * share * share
 }
 
 pub(super) fn seconds(frames: usize) -> f64 {
@@ -126,6 +129,15 @@ impl Conditions {
         best.1
     }
 
+    /// The bitrate for a backlog of so many frames.
+    pub fn catch_up_bitrate(&self, frames: usize) -> Bitrate {
+        let hurried = Self {
+            budget_bps: CATCH_UP_LOAD * self.budget_bps,
+            ..*self
+        };
+        bitrate((hurried.spare_bytes(frames, 0) as usize).max(self.demand.least_bytes))
+    }
+
     /// What the budget leaves for each frame and its copies.
     fn spare_bytes(&self, frames: usize, copies: usize) -> f64 {
         let budget_bytes = self.budget_bps / 8.0 * seconds(frames);
@@ -154,7 +166,8 @@ impl Conditions {
     }
 
     fn score(&self, plan: Plan) -> f64 {
-        let concealed = self.loss.share * self.loss.persistence.powi(plan.copies as i32);
+        let persistence = self.loss.persistence_at(seconds(plan.pace.frames));
+        let concealed = self.loss.share * persistence.powi(plan.copies as i32);
         let repaired = self.loss.share - concealed;
         let fresh = quality(plan.pace.bitrate);
         // PESQ, like the ear, dwells on the worst moments.
@@ -190,6 +203,7 @@ mod tests {
             loss: Loss {
                 share: loss,
                 persistence: loss,
+                spacing_s: None,
             },
         }
     }
@@ -208,6 +222,20 @@ mod tests {
                 score = conditions.score(plan);
             }
         }
+    }
+
+    #[test]
+    fn runs_of_loss_that_last_for_a_time_are_bridged_by_longer_packets_and_copies() {
+        let mut conditions = conditions(11_000.0, 0.3, 1);
+        (conditions.loss.persistence, conditions.loss.spacing_s) = (0.84, Some(0.04));
+        let Plan { pace, copies, .. } = conditions.best(Pacing::starting_at(1), None);
+        assert!(pace.frames * copies >= 6, "{pace:?} with {copies} copies");
+    }
+
+    #[test]
+    fn a_backlog_is_thinned_only_as_far_as_a_slow_link_needs() {
+        let bytes = |bps| conditions(bps, 0.0, 1).catch_up_bitrate(25).frame_bytes();
+        assert_eq!([1200.0, 2400.0, 64_000.0].map(bytes), [2, 3, 16]);
     }
 
     #[test]

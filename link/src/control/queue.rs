@@ -10,12 +10,12 @@ use crate::time::Time;
 /// jitter is overuse.
 const THRESHOLD_MS: f64 = 55.0;
 /// Growth by this and three times the jitter is a surge, which one sample is enough to show.
-const SURGE_MS: f64 = 400.0;
+const SURGE_MS: f64 = 200.0;
 /// The end of a stall is a large fall in delay, and counts as no more jitter than this.
 const MAX_JITTER_MS: f64 = 700.0;
 
 /// What one sample shows.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Reading {
     /// How far the delay is above the base delay.
     pub queued: Duration,

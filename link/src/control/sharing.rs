@@ -4,21 +4,22 @@
 //! Congestion alone does not tell a link that has slowed from one that others fill. A probe does:
 //! two packets that leave together stay together in a queue, so their spacing is still that of the
 //! whole bottleneck. If that is as fast as before the congestion, and the queue still stands, then
-//! others take the rest. If the queue has gone too, the link had only stalled.
+//! others take the rest. If the queue has gone too, and never grew again, the link had only stalled.
 
 use std::time::Duration;
 
 use tracing::debug;
 
 use super::capacity::MAX_TRUSTED_BPS;
+use super::queue::Reading;
 use crate::time::Time;
 
 /// Two probes of one slow bottleneck differ by less than this factor. Rates travel in steps of 3.5 %.
 const AGREEMENT: f64 = 1.08;
 /// The call's share while the peer talks too. What the two leave pays for turning a channel around.
-const SHARE_OF_TWO: f64 = 0.38;
+const SHARE_OF_TWO: f64 = 0.35;
 /// Its share while the peer sends only reports.
-const SHARE_OF_ONE: f64 = 0.7;
+const SHARE_OF_ONE: f64 = 0.8;
 /// The peer counts as talking for this long after their speech, so that a conversation keeps one plan.
 const TURN: Duration = Duration::from_secs(10);
 /// The share holds for this long after a probe has confirmed it.
@@ -40,6 +41,9 @@ pub(super) struct Sharing {
     /// By the last probes that were believed.
     bottleneck_bps: Option<f64>,
     check: Check,
+    /// The queue that the last congestion showed, and whether a later packet met a longer one.
+    queued: Duration,
+    has_grown: bool,
     confirmed: Option<Time>,
     peer_spoke: Option<Time>,
 }
@@ -54,7 +58,9 @@ impl Sharing {
         self.peer_spoke = Some(now);
     }
 
-    pub fn note_congestion(&mut self, now: Time) {
+    pub fn note_congestion(&mut self, queued: Duration, now: Time) {
+        self.queued = queued;
+        self.has_grown &= self.check != Check::None;
         if self.bottleneck_bps.is_some() {
             self.check = Check::Due(now);
         }
@@ -82,8 +88,10 @@ impl Sharing {
         is_check
     }
 
-    /// Takes a report. Gives the bottleneck's rate if a check shows that the congestion was a stall.
-    pub fn take_report(&mut self, is_queued: bool, now: Time) -> Option<f64> {
+    /// Takes a report. If it ends a check that finds the path unshared, gives the bottleneck's rate,
+    /// which is more exact than the cut was.
+    pub fn take_report(&mut self, reading: Reading, in_recovery: bool, now: Time) -> Option<f64> {
+        self.has_grown |= in_recovery && reading.queued > self.queued;
         let Check::Answered(bps) = self.check else {
             return None;
         };
@@ -91,6 +99,7 @@ impl Sharing {
         let tolerance = |known: f64| AGREEMENT + known / MAX_TRUSTED_BPS;
         let agrees = |known: f64| (bps / known).max(known / bps) < tolerance(known);
         let is_unchanged = self.bottleneck_bps.is_some_and(agrees);
+        let is_queued = std::mem::take(&mut self.has_grown) || reading.is_queued;
         // The others' queue comes and goes, so a path that is known to be shared need not show it.
         let is_shared = is_unchanged && (is_queued || self.share_bps(now).is_some());
         debug!(
@@ -99,7 +108,9 @@ impl Sharing {
         );
         (self.check, self.confirmed) = (Check::None, is_shared.then_some(now));
         self.note_bottleneck(bps);
-        (is_unchanged && !is_shared).then_some(bps)
+        // A probe that met no queue may have passed in a shaper's burst.
+        let has_slowed = !is_unchanged && reading.is_queued && bps <= MAX_TRUSTED_BPS;
+        (has_slowed || is_unchanged && !is_shared).then_some(bps)
     }
 
     /// What the call may take, if the bottleneck is shared.
@@ -117,10 +128,20 @@ impl Sharing {
 mod tests {
     use super::*;
 
+    const SECOND: Duration = Duration::from_secs(1);
+
+    fn reading(queued: Duration) -> Reading {
+        Reading {
+            queued,
+            is_queued: !queued.is_zero(),
+            ..Reading::default()
+        }
+    }
+
     fn answered(before_bps: f64, after_bps: f64) -> Sharing {
         let mut sharing = Sharing::default();
         sharing.note_bottleneck(before_bps);
-        sharing.note_congestion(Time::ZERO);
+        sharing.note_congestion(SECOND, Time::ZERO);
         sharing.note_probes();
         sharing.take_probe_rate(after_bps);
         sharing
@@ -128,21 +149,43 @@ mod tests {
 
     fn checked(before_bps: f64, after_bps: f64) -> Sharing {
         let mut sharing = answered(before_bps, after_bps);
-        assert_eq!(sharing.take_report(true, Time::ZERO), None);
+        sharing.take_report(reading(SECOND), true, Time::ZERO);
         sharing
     }
 
     #[test]
     fn an_unchanged_bottleneck_with_no_queue_had_only_stalled() {
         let mut sharing = answered(5000.0, 5000.0);
-        assert_eq!(sharing.take_report(false, Time::ZERO), Some(5000.0));
+        assert_eq!(
+            sharing.take_report(reading(Duration::ZERO), true, Time::ZERO),
+            Some(5000.0)
+        );
         assert_eq!(sharing.share_bps(Time::ZERO), None);
+    }
+
+    #[test]
+    fn a_changed_bottleneck_is_believed_only_if_the_probe_met_its_queue() {
+        let rate = |queued| answered(9000.0, 3000.0).take_report(reading(queued), true, Time::ZERO);
+        assert_eq!([SECOND, Duration::ZERO].map(rate), [Some(3000.0), None]);
+    }
+
+    #[test]
+    fn a_queue_that_grew_after_the_cut_was_no_stall_even_if_it_has_drained() {
+        let mut sharing = Sharing::default();
+        sharing.note_bottleneck(5000.0);
+        sharing.note_congestion(SECOND, Time::ZERO);
+        sharing.note_probes();
+        sharing.take_report(reading(2 * SECOND), true, Time::ZERO);
+        sharing.take_probe_rate(5000.0);
+        let undone = sharing.take_report(reading(Duration::ZERO), true, Time::ZERO);
+        assert_eq!(undone, None);
+        assert!(sharing.share_bps(Time::ZERO).is_some());
     }
 
     #[test]
     fn a_path_is_shared_only_if_its_bottleneck_is_unchanged_and_was_measured_well() {
         let share = |before, after| checked(before, after).share_bps(Time::ZERO);
-        assert_eq!(share(5000.0, 5000.0), Some(3500.0));
+        assert_eq!(share(5000.0, 5000.0), Some(4000.0));
         assert_eq!(share(5000.0, 4000.0), None);
         assert_eq!(share(5000.0, 1e6), None);
         assert_eq!(share(1e6, 1e6), None);
@@ -153,6 +196,6 @@ mod tests {
         let mut sharing = checked(5000.0, 5000.0);
         sharing.note_peer_speech(Time::ZERO);
         let shares = [9, 11, 61].map(|s| sharing.share_bps(Time::ZERO + Duration::from_secs(s)));
-        assert_eq!(shares, [Some(1900.0), Some(3500.0), None]);
+        assert_eq!(shares, [Some(1750.0), Some(4000.0), None]);
     }
 }

@@ -10,6 +10,7 @@ mod dispersion;
 mod path;
 mod repair;
 mod signalling;
+mod slowdown;
 mod speech;
 #[cfg(test)]
 mod tests;

@@ -10,6 +10,7 @@ use super::address::PeerAddress;
 use super::arrivals::{Arrivals, REPORT_EVERY};
 use super::dispersion::Dispersion;
 use super::signalling::Signalling;
+use super::slowdown::SlowdownDetector;
 use super::speech::SpeechSender;
 use super::wire::{Item, Keys, Opener, Report, Sealer, Secret, Sequences, Token};
 use crate::carrier::{Address, Carrier};
@@ -25,9 +26,9 @@ const MAX_PAYLOAD_BYTES: usize = 1200;
 const ID_EVERY: Duration = Duration::from_secs(1);
 /// After speech has left, a report waits this long to share a datagram with more speech.
 const PIGGYBACK_WAIT: Duration = Duration::from_millis(700);
-/// The circuit breaker trips when this many reports in a row are missing, or twice as many on a path
-/// that loses datagrams.
-const MISSING_REPORTS: usize = 4;
+/// The datagrams of four reports. Beyond so many unreported, or twice as many on a path that loses
+/// some, a report is due at once.
+const WINDOW: usize = 4 * REPORT_EVERY as usize;
 
 /// What one end needs in order to exchange datagrams.
 #[derive(Clone)]
@@ -116,6 +117,7 @@ pub(crate) struct Path<A> {
     last_challenge: Option<Token>,
     arrivals: Arrivals,
     dispersion: Dispersion,
+    slowdown: SlowdownDetector,
     sequences: Sequences,
     pub control: Controller,
     /// The last report that acknowledged a new datagram.
@@ -163,6 +165,7 @@ impl<A: Address> Path<A> {
             last_challenge: None,
             arrivals: Arrivals::new(now),
             dispersion: Dispersion::default(),
+            slowdown: SlowdownDetector::default(),
             sequences: Sequences::default(),
             control: Controller::with_probes(setup.carrier, pacing, now),
             last_report: None,
@@ -226,6 +229,10 @@ impl<A: Address> Path<A> {
         }
         let wire_bytes = self.control.wire_bytes(datagram.len());
         self.dispersion.note(counter, wire_bytes, probe, now);
+        let speech = frames.map(|frames| Frame::DURATION * frames as u32);
+        if let Some(slowdown) = self.slowdown.note(counter, wire_bytes, speech, now) {
+            self.control.note_slowdown(slowdown, now);
+        }
         received.confirms_path &= self.address.proven().is_some();
         Some(received)
     }
@@ -394,7 +401,7 @@ impl<A: Address> Path<A> {
 
     fn add_feedback(&mut self, items: &mut Vec<Item>, must_report: bool, now: Time) {
         if let Some(bps) = self.dispersion.take(now) {
-            self.control.take_reverse_rate(bps);
+            self.control.take_reverse_rate(bps, now);
             items.push(Item::Rate(bps));
         }
         if must_report || self.arrivals.should_piggyback(now) {
@@ -439,10 +446,11 @@ impl<A: Address> Path<A> {
             *id
         });
         let (bytes, counter) = self.sealer.seal(payload, id, self.control.acknowledged());
-        let reports = MISSING_REPORTS * if self.control.loss() > 0.0 { 2 } else { 1 };
-        let is_window_full = self.control.unacknowledged(now) > reports * REPORT_EVERY as usize;
-        if is_window_full {
-            self.control.throttle();
+        let unacknowledged = self.control.unacknowledged(now);
+        let windows = if self.control.loss() > 0.0 { 2 } else { 1 };
+        let is_window_full = unacknowledged > windows * WINDOW;
+        if unacknowledged > windows.max(self.control.patience()) * WINDOW {
+            self.control.throttle(now);
         }
         let wait = match content {
             _ if is_ping || is_window_full => PIGGYBACK_WAIT,

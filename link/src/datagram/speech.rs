@@ -40,7 +40,7 @@ impl SpeechSender {
         self.last_sent = Some(now);
         let plan = control.plan();
         let copies = self.repair.take(plan.copy_bitrate, now);
-        let fresh = outbox.take_batched(plan.pace.bitrate);
+        let fresh = outbox.take_batched(control.bitrate_for(outbox.longest_run()));
         for (packet, band) in &fresh {
             self.repair
                 .keep(packet, *band, plan.copies, plan.pace.length(), now);
