@@ -28,6 +28,7 @@ pub struct Call {
     engine: JoinHandle<Result<Stats, Error>>,
     /// It outlives a call that is dropped by a moment, to tell the server.
     connection: JoinHandle<()>,
+    traffic: Arc<Traffic>,
 }
 
 impl Call {
@@ -93,7 +94,7 @@ impl Call {
             controls: control_queue,
             events: event_queue,
             stats: stats_board,
-            traffic,
+            traffic: traffic.clone(),
             faults: joiner.faults(),
         };
         let task = NetworkTask {
@@ -108,6 +109,7 @@ impl Call {
             stats,
             engine: tokio::task::spawn_blocking(|| engine.run()),
             connection,
+            traffic,
         })
     }
 
@@ -144,6 +146,10 @@ impl Call {
         drop(self.controls);
         let outcome = self.engine.await;
         let _ = self.connection.await;
-        outcome.unwrap_or_else(|failure| std::panic::resume_unwind(failure.into_panic()))
+        let mut stats =
+            outcome.unwrap_or_else(|failure| std::panic::resume_unwind(failure.into_panic()))?;
+        // Hanging up has cost some bytes too.
+        [stats.wire_sent_bytes, stats.wire_received_bytes] = self.traffic.totals();
+        Ok(stats)
     }
 }

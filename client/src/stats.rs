@@ -40,7 +40,7 @@ pub struct Stats {
     pub codec_bps: u32,
     /// The length of the packets being sent.
     pub packet_ms: u32,
-    /// The recent rate sent, with an estimate of IP's headers and UDP's or TCP's, but no bare acknowledgements.
+    /// The recent rate of IP packets sent. TCP's bare acknowledgements and retransmissions count only on Linux.
     pub wire_sent_bps: u32,
     /// The recent rate received, counted likewise.
     pub wire_received_bps: u32,

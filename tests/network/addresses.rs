@@ -9,7 +9,7 @@ use crate::support::process::{Process, assert_fails, interpreter, melwire_under}
 use crate::support::{Folder, eventually};
 
 /// Starts `melwire host` and gives its invite too.
-fn host_on(machine: &Machine, args: &[&str]) -> (Caller, String) {
+pub fn host_on(machine: &Machine, args: &[&str]) -> (Caller, String) {
     let state = Folder::new();
     let mut command = machine.melwire(&["host", "--state-dir", &state.file("state")]);
     let host = Caller::start(command.args(args), &looped("hts1a"));

@@ -4,6 +4,7 @@
 //! scenarios and in the benchmark `network`.
 
 mod addresses;
+mod bytes;
 mod calls;
 mod cluster;
 mod codec_service;

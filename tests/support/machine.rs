@@ -42,6 +42,21 @@ impl Machine {
         }
     }
 
+    /// The bytes of IP packets that the machine has sent and received. ARP and Ethernet are left out.
+    pub fn ip_bytes(&self) -> [u64; 2] {
+        let read = |name| std::fs::read_to_string(format!("/proc/{}/net/{name}", self.0.id()));
+        let (ipv4, ipv6) = (read("netstat").unwrap(), read("snmp6").unwrap());
+        let mut rows = ipv4.lines().filter(|line| line.starts_with("IpExt:"));
+        let [names, values] = [(); 2].map(|()| rows.next().unwrap().split(' '));
+        let ipv6 = ipv6.lines().filter_map(|line| line.split_once('\t'));
+        let counters = Vec::from_iter(names.zip(values).chain(ipv6));
+        ["OutOctets", "InOctets"].map(|wanted| {
+            let is_wanted = |name: &str| name.trim().trim_start_matches("Ip6") == wanted;
+            let found = counters.iter().filter(|(name, _)| is_wanted(name));
+            found.map(|(_, value)| value.parse::<u64>().unwrap()).sum()
+        })
+    }
+
     pub fn melwire(&self, args: &[&str]) -> Command {
         melwire_under(&Vec::from_iter(self.entry().split(' ')), args)
     }

@@ -139,7 +139,7 @@ impl Dialler {
     /// Succeeds once the server answers on a new connection, if only by closing it. That it
     /// connects is not enough, since a satellite modem accepts connections on the server's behalf.
     pub(super) async fn probe(&self) -> io::Result<()> {
-        let mut socket = self.connect().await?;
+        let mut socket = Metered::new(self.connect().await?, self.traffic.clone())?;
         socket.shutdown().await?;
         socket.read(&mut [0]).await.map(drop)
     }
@@ -178,11 +178,11 @@ impl Dialler {
 
         let since = Instant::now();
         let mut entering = pin!(Box::pin(self.enter(socket, length)));
-        let received_before = self.traffic.received();
+        let received_before = self.traffic.reads();
         let (mut received, mut quiet_since) = (received_before, Instant::now());
         while quiet_since.elapsed() < stall && since.elapsed() < JOIN_TIMEOUT {
             if let Ok(outcome) = timeout(Duration::from_secs(1), &mut entering).await {
-                let is_unheard = self.traffic.received() == received_before;
+                let is_unheard = self.traffic.reads() == received_before;
                 return match (outcome, &self.proxy) {
                     (Err(Error::Unreachable { .. }), Some(proxy)) if is_unheard => {
                         Err(faults.unreachable(socks::closed(proxy)).into())
@@ -190,8 +190,8 @@ impl Dialler {
                     (outcome, _) => Ok(outcome?),
                 };
             }
-            if self.traffic.received() != received {
-                (received, quiet_since) = (self.traffic.received(), Instant::now());
+            if self.traffic.reads() != received {
+                (received, quiet_since) = (self.traffic.reads(), Instant::now());
             }
         }
         let error = faults.silent(stall);
@@ -210,10 +210,10 @@ impl Dialler {
     ) -> Result<Joined, Error> {
         let (peer, seems_local) =
             prepare(&socket).map_err(|cause| self.faults.unreachable(cause))?;
+        let socket = Metered::new(socket, self.traffic.clone());
+        let socket = socket.map_err(|cause| self.faults.unreachable(cause))?;
         let since = Instant::now();
-        let mut opening = self
-            .open(Metered::new(socket, self.traffic.clone()))
-            .await?;
+        let mut opening = self.open(socket).await?;
         // Only where it matters is `join` held back, to see how soon the server answers.
         let is_local = seems_local
             && self.proxy.is_none()

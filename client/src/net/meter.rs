@@ -2,40 +2,86 @@
 
 use std::collections::VecDeque;
 use std::io;
+use std::net::SocketAddr;
 use std::pin::Pin;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::{Context, Poll, ready};
 use std::time::{Duration, Instant};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
 
+use super::tcp_info;
 use crate::Stats;
 
-/// IPv4, and TCP with timestamps. Messages are small and far apart, so each is one segment.
-const HEADER_BYTES: u64 = 52;
 /// Long enough to hold several of the longest packets.
 const RATE_WINDOW: Duration = Duration::from_secs(3);
 
-/// Bytes on the wire, over all of a call's connections.
+/// The indices of the directions, in a pair of counts.
+const SENT: usize = 0;
+const RECEIVED: usize = 1;
+
+/// Bytes of IP packets, over all of a call's sockets.
 #[derive(Default)]
 pub struct Traffic {
-    sent: AtomicU64,
-    received: AtomicU64,
+    totals: [AtomicU64; 2],
+    reads: AtomicU64,
+    connections: Mutex<Vec<Arc<Connection>>>,
 }
 
 impl Traffic {
     pub(super) fn count_sent(&self, bytes: usize) {
-        self.sent.fetch_add(bytes as u64, Relaxed);
+        self.totals[SENT].fetch_add(bytes as u64, Relaxed);
     }
 
     pub(super) fn count_received(&self, bytes: usize) {
-        self.received.fetch_add(bytes as u64, Relaxed);
+        self.totals[RECEIVED].fetch_add(bytes as u64, Relaxed);
     }
 
-    pub(super) fn received(&self) -> u64 {
-        self.received.load(Relaxed)
+    /// How often a TCP connection has given some of the server's bytes.
+    pub(super) fn reads(&self) -> u64 {
+        self.reads.load(Relaxed)
+    }
+
+    /// All that was sent, and all that was received.
+    pub(crate) fn totals(&self) -> [u64; 2] {
+        self.connections().iter().for_each(|it| it.add_to(self));
+        self.totals.each_ref().map(|total| total.load(Relaxed))
+    }
+
+    fn connections(&self) -> MutexGuard<'_, Vec<Arc<Connection>>> {
+        let connections = self.connections.lock();
+        connections.unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// The counts of one TCP connection.
+struct Connection {
+    /// The local address and the peer's, if the kernel tells its own counts.
+    ends: Option<(SocketAddr, SocketAddr)>,
+    /// Otherwise each read or write is taken for one segment, since messages are small and far apart.
+    estimates: [AtomicU64; 2],
+    header_bytes: u64,
+    /// What [`Traffic`] has of this connection already.
+    added: [AtomicU64; 2],
+}
+
+impl Connection {
+    fn estimate(&self, direction: usize, bytes: usize) {
+        self.estimates[direction].fetch_add(bytes as u64 + self.header_bytes, Relaxed);
+    }
+
+    fn add_to(&self, traffic: &Traffic) {
+        let counts = match self.ends {
+            // The kernel forgets a connection that has been reset.
+            Some((local, peer)) => tcp_info::wire_bytes(local, peer).unwrap_or_default(),
+            None => self.estimates.each_ref().map(|count| count.load(Relaxed)),
+        };
+        for (direction, count) in counts.into_iter().enumerate() {
+            let before = self.added[direction].fetch_max(count, Relaxed);
+            traffic.totals[direction].fetch_add(count.saturating_sub(before), Relaxed);
+        }
     }
 }
 
@@ -47,7 +93,7 @@ pub(crate) struct TrafficRates {
 
 impl TrafficRates {
     pub fn fill_in(&mut self, stats: &mut Stats, traffic: &Traffic, now: Instant) {
-        let (sent, received) = (traffic.sent.load(Relaxed), traffic.received.load(Relaxed));
+        let [sent, received] = traffic.totals();
         self.readings.retain(|(at, ..)| now - *at <= RATE_WINDOW);
         self.readings.push_back((now, sent, received));
         let (since, sent_before, received_before) = self.readings[0];
@@ -61,18 +107,33 @@ impl TrafficRates {
 
 pub(super) struct Metered {
     socket: TcpStream,
+    connection: Arc<Connection>,
     traffic: Arc<Traffic>,
 }
 
 impl Metered {
-    pub fn new(socket: TcpStream, traffic: Arc<Traffic>) -> Self {
-        Self { socket, traffic }
+    pub fn new(socket: TcpStream, traffic: Arc<Traffic>) -> io::Result<Self> {
+        let (local, peer) = (socket.local_addr()?, socket.peer_addr()?);
+        let connection = Arc::new(Connection {
+            ends: tcp_info::wire_bytes(local, peer).map(|_| (local, peer)),
+            estimates: Default::default(),
+            header_bytes: tcp_info::header_bytes(peer, true),
+            added: Default::default(),
+        });
+        traffic.connections().push(connection.clone());
+        Ok(Self {
+            socket,
+            connection,
+            traffic,
+        })
     }
 }
 
-fn count(total: &AtomicU64, bytes: usize) {
-    if bytes > 0 {
-        total.fetch_add(bytes as u64 + HEADER_BYTES, Relaxed);
+impl Drop for Metered {
+    fn drop(&mut self) {
+        self.connection.add_to(&self.traffic);
+        let mut open = self.traffic.connections();
+        open.retain(|it| !Arc::ptr_eq(it, &self.connection));
     }
 }
 
@@ -84,7 +145,10 @@ impl AsyncRead for Metered {
     ) -> Poll<io::Result<()>> {
         let before = buffer.filled().len();
         ready!(Pin::new(&mut self.socket).poll_read(cx, buffer))?;
-        count(&self.traffic.received, buffer.filled().len() - before);
+        if let read @ 1.. = buffer.filled().len() - before {
+            self.connection.estimate(RECEIVED, read);
+            self.traffic.reads.fetch_add(1, Relaxed);
+        }
         Poll::Ready(Ok(()))
     }
 }
@@ -105,7 +169,9 @@ impl AsyncWrite for Metered {
         slices: &[io::IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
         let written = ready!(Pin::new(&mut self.socket).poll_write_vectored(cx, slices))?;
-        count(&self.traffic.sent, written);
+        if written > 0 {
+            self.connection.estimate(SENT, written);
+        }
         Poll::Ready(Ok(written))
     }
 

@@ -10,6 +10,7 @@ mod socks;
 mod stream;
 mod task;
 mod tcp;
+mod tcp_info;
 mod tls;
 mod udp;
 
