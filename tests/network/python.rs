@@ -1,4 +1,5 @@
-//! The example client, which needs Python with grpcio and grpcio-tools.
+//! Clients in Python: the example, which needs grpcio and grpcio-tools, and one for datagrams, which
+//! needs cryptography.
 
 use std::fs;
 use std::process::Command;
@@ -56,4 +57,13 @@ fn stock_grpcio_encodes_decodes_and_joins_a_room_over_tls() {
         &mut python(["encode", &wrong, &says, &frames]),
         "UNAUTHENTICATED: 'the token is wrong'",
     );
+}
+
+#[test]
+fn a_client_that_follows_the_manual_joins_speaks_and_hangs_up_in_datagrams() {
+    let server = Server::start(&["--secure"]);
+    let mut client = Command::new(interpreter());
+    client.arg(project_file("tests/network/datagram_client.py"));
+    assert_eq!(output_of(client.arg(server.invite("echo"))), "echo\n");
+    server.wait_for_metric("callers", |callers| callers == 0);
 }
