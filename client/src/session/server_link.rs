@@ -17,6 +17,9 @@ use crate::{Error, Settings, Stats, Transport};
 const STALLED_AFTER: Duration = Duration::from_secs(2);
 /// A call for datagrams only fails if none has got through after this long and two handshakes.
 const DATAGRAMS_WITHIN: Duration = Duration::from_secs(5);
+/// How long a metered call pings for an overdue report before the user is told. It is two pings, and
+/// four on a path that loses datagrams.
+const METERED_PINGING: Duration = Duration::from_millis(600);
 
 pub(super) struct ServerLink {
     link: Link<SocketAddr>,
@@ -160,7 +163,8 @@ impl ServerLink {
     /// Whether the server cannot hear us though we hear it, if that has changed. Meanwhile, what has
     /// left since its last report counts as not sent.
     pub fn watch_uplink(&mut self, now: Time) -> Option<bool> {
-        let is_unheard = self.is_connected() && self.link.is_unheard(now);
+        let is_unheard = self.is_connected()
+            && (self.link.is_unheard(now) || self.is_metered_and_unreported(now));
         let reported = self
             .in_flight
             .len()
@@ -172,6 +176,14 @@ impl ServerLink {
             self.frames_unsent += frames;
         }
         (std::mem::replace(&mut self.is_unheard, is_unheard) != is_unheard).then_some(is_unheard)
+    }
+
+    /// A metered call cannot wait for the server's next heartbeat to show that only the uplink is dead.
+    fn is_metered_and_unreported(&self, now: Time) -> bool {
+        let is_lossy = self.link.datagram_figures().sent_loss > 0.0;
+        let pinging = METERED_PINGING * if is_lossy { 3 } else { 1 };
+        let overdue = self.link.unconfirmed_since().zip(self.link.rtt());
+        self.pacing.is_metered && overdue.is_some_and(|(since, rtt)| now >= since + pinging + rtt)
     }
 
     pub fn probe_answered(&mut self, now: Time) {

@@ -5,6 +5,7 @@ mod datagrams;
 mod end;
 mod fuzz;
 mod links;
+mod metered;
 mod routes;
 mod sound;
 mod world;
