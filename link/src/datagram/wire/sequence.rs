@@ -1,6 +1,7 @@
 //! Whole frame numbers from the low bits that travel. The clock supplies the rest.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use melwire_codec::Frame;
 
@@ -11,6 +12,9 @@ use crate::time::Time;
 pub(super) const SEQUENCE_MASK: u32 = 0x7ff;
 /// A bound on memory, whatever the peer sends.
 const MAX_CALLERS: usize = 1024;
+/// A caller who has sent nothing for this long has probably left, and is forgotten when another comes.
+/// If not, their numbers start again, which a jitter buffer follows.
+const GONE_AFTER: Duration = Duration::from_secs(600);
 
 /// Each caller's last number, and when it came.
 #[derive(Debug, Default)]
@@ -25,9 +29,11 @@ impl Sequences {
             let lowest = expected.wrapping_sub(SEQUENCE_MASK / 2);
             let above = packet.sequence.wrapping_sub(lowest) & SEQUENCE_MASK;
             packet.sequence = lowest.wrapping_add(above);
-        } else if self.0.len() >= MAX_CALLERS {
-            let oldest = self.0.values().map(|(_, at)| *at).min();
-            self.0.retain(|_, (_, at)| Some(*at) > oldest);
+        } else {
+            let is_full = self.0.len() >= MAX_CALLERS;
+            let oldest = self.0.values().map(|(_, at)| *at).min().filter(|_| is_full);
+            self.0
+                .retain(|_, (_, at)| Some(*at) > oldest && now - *at < GONE_AFTER);
         }
         self.0.insert(packet.caller, (packet.sequence, now));
     }
