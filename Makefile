@@ -67,7 +67,7 @@ define install_wheels
 	"$$PYTHON" -m pip install --quiet --disable-pip-version-check $(1)
 endef
 
-.PHONY: demo test lint bench bench-calls bench-links header install-c package test-package test-wheel test-aarch64 \
+.PHONY: demo test test-day lint bench bench-calls bench-links header install-c package test-package test-wheel test-aarch64 \
 	test-armv7 check-windows check-macos check-wasm bench-python bench-aarch64
 
 # Sends speech through a call on this machine.
@@ -79,6 +79,11 @@ test:
 	$(call install_packages,$(BUILD_PACKAGES) $(PYTHON_PACKAGES) $(TEST_PACKAGES))
 	$(call install_wheels,$(TEST_WHEELS))
 	cargo test --locked --workspace
+
+# Holds a call for 24 hours of virtual time. `--workspace` reuses what `make test` has built.
+test-day:
+	$(call install_packages,$(BUILD_PACKAGES) $(PYTHON_PACKAGES))
+	cargo test --locked --workspace --lib -- --ignored session::day::
 
 # The workspace turns on every feature, so the builds without them are checked apart.
 lint:

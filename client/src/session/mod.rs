@@ -1,6 +1,8 @@
 //! A call through a Melwire server: the core's endpoint, joined to a link that speaks `melwire.v1`.
 //! It is handed sound, messages and the time, and is polled for output.
 
+#[cfg(test)]
+mod day;
 mod loss;
 #[cfg(test)]
 mod scenarios;
