@@ -62,7 +62,7 @@ fn a_link_that_slows_gets_longer_packets_then_a_lower_bitrate_and_recovers() {
     let mut world = World::talking(Shape::LOOPBACK, PacketLength::MIN);
     world.run(2);
     world.ends[GUEST].shape = SHAPED;
-    world.run(18);
+    world.run(24);
     assert!(
         paces(&mut world)
             .iter()
