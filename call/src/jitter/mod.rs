@@ -24,8 +24,10 @@ use crate::talker::PRE_ROLL_FRAMES;
 /// So many quiet frames in a row are a pause. A shorter gap belongs to the rhythm of the words.
 const PAUSE_FRAMES: u32 = 5;
 /// Speech that is late waits this long for a pause, and is then hurried in any quiet frame.
+/// It is hurried within words too until it is only so late.
 const PAUSE_PATIENCE_FRAMES: u32 = 200;
-/// Later speech holds up the conversation, and is hurried within words too.
+const SLIGHTLY_LATE_MS: i64 = 120;
+/// Later speech holds up the conversation, and waits for no pause.
 const VERY_LATE_MS: i64 = 600;
 /// Speech that is later than this is dropped. It allows for a sender who has had to wait for the link.
 const STALE_MS: i64 = 1500;
@@ -207,10 +209,11 @@ impl JitterBuffer {
         self.off_time_frames = count(self.off_time_frames, (is_late || is_early) && !is_quiet);
         // A call's first words are late by the time that it took to measure the link, and may stay so.
         let is_under_way = self.counts.played > PAUSE_PATIENCE_FRAMES.into();
-        let must_hurry = is_late && is_resuming || is_under_way && late_ms > VERY_LATE_MS;
-        let may_shrink = must_hurry
-            || self.quiet_frames >= PAUSE_FRAMES
-            || self.late_frames > PAUSE_PATIENCE_FRAMES;
+        let has_waited = self.late_frames > PAUSE_PATIENCE_FRAMES;
+        let must_hurry = is_late && is_resuming
+            || has_waited && late_ms > SLIGHTLY_LATE_MS
+            || is_under_way && late_ms > VERY_LATE_MS;
+        let may_shrink = must_hurry || has_waited || self.quiet_frames >= PAUSE_FRAMES;
         if is_quiet && (is_early || is_late && may_shrink) {
             (FRAME_MS - late_ms).clamp(FRAME_MS / 2, 2 * FRAME_MS)
         } else if must_hurry || self.off_time_frames > PATIENCE_FRAMES {

@@ -200,7 +200,7 @@ impl Controller {
 
     /// Cuts the rate and lets the queue drain, unless that would only leave more to others on the path.
     fn back_off(&mut self, bps: f64, sample: Sample, reading: Reading, now: Time) {
-        self.sharing.note_congestion(reading.queued, now);
+        self.sharing.note_congestion(bps, reading.queued, now);
         if self.sharing.share_bps(now).is_some() && reading.queued < MAX_SHARED_QUEUE {
             self.recovery_start = now;
             return;

@@ -6,6 +6,7 @@
 //! whole bottleneck. If that is as fast as before the congestion, and the queue still stands, then
 //! others take the rest. If the queue has gone too, and never grew again, the link had only stalled.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use tracing::debug;
@@ -16,6 +17,8 @@ use crate::time::Time;
 
 /// Two probes of one slow bottleneck differ by less than this factor. Rates travel in steps of 3.5 %.
 const AGREEMENT: f64 = 1.08;
+/// A probe that jitter has spoilt is mostly within these factors of the truth.
+const SIMILAR: Range<f64> = 0.7..2.0;
 /// The call's share while the peer talks too. What the two leave pays for turning a channel around.
 const SHARE_OF_TWO: f64 = 0.35;
 /// Its share while the peer sends only reports.
@@ -41,7 +44,8 @@ pub(super) struct Sharing {
     /// By the last probes that were believed.
     bottleneck_bps: Option<f64>,
     check: Check,
-    /// The queue that the last congestion showed, and whether a later packet met a longer one.
+    /// What the last congestion showed, and whether a later packet met a longer queue.
+    delivered_bps: f64,
     queued: Duration,
     has_grown: bool,
     confirmed: Option<Time>,
@@ -58,8 +62,8 @@ impl Sharing {
         self.peer_spoke = Some(now);
     }
 
-    pub fn note_congestion(&mut self, queued: Duration, now: Time) {
-        self.queued = queued;
+    pub fn note_congestion(&mut self, delivered_bps: f64, queued: Duration, now: Time) {
+        (self.delivered_bps, self.queued) = (delivered_bps, queued);
         self.has_grown &= self.check != Check::None;
         if self.bottleneck_bps.is_some() {
             self.check = Check::Due(now);
@@ -95,10 +99,13 @@ impl Sharing {
         let Check::Answered(bps) = self.check else {
             return None;
         };
+        let known_bps = self.bottleneck_bps.unwrap_or(bps);
+        let ratio = bps / known_bps;
         // The faster the bottleneck, the closer the arrivals, and the less exactly they are timed.
-        let tolerance = |known: f64| AGREEMENT + known / MAX_TRUSTED_BPS;
-        let agrees = |known: f64| (bps / known).max(known / bps) < tolerance(known);
-        let is_unchanged = self.bottleneck_bps.is_some_and(agrees);
+        let agrees = ratio.max(ratio.recip()) < AGREEMENT + known_bps / MAX_TRUSTED_BPS;
+        // Jitter can spoil the probe. Roughly as fast will do, if the call got far less than that.
+        let is_similar = SIMILAR.contains(&ratio) && self.delivered_bps < SIMILAR.start * bps;
+        let is_unchanged = agrees || is_similar;
         let is_queued = std::mem::take(&mut self.has_grown) || reading.is_queued;
         // The others' queue comes and goes, so a path that is known to be shared need not show it.
         let is_shared = is_unchanged && (is_queued || self.share_bps(now).is_some());
@@ -107,10 +114,12 @@ impl Sharing {
             is_unchanged, is_shared, "bottleneck checked"
         );
         (self.check, self.confirmed) = (Check::None, is_shared.then_some(now));
+        if is_unchanged {
+            return (!is_shared).then_some(known_bps);
+        }
         self.note_bottleneck(bps);
         // A probe that met no queue may have passed in a shaper's burst.
-        let has_slowed = !is_unchanged && reading.is_queued && bps <= MAX_TRUSTED_BPS;
-        (has_slowed || is_unchanged && !is_shared).then_some(bps)
+        (ratio < SIMILAR.start && reading.is_queued).then_some(bps)
     }
 
     /// What the call may take, if the bottleneck is shared.
@@ -141,7 +150,7 @@ mod tests {
     fn answered(before_bps: f64, after_bps: f64) -> Sharing {
         let mut sharing = Sharing::default();
         sharing.note_bottleneck(before_bps);
-        sharing.note_congestion(SECOND, Time::ZERO);
+        sharing.note_congestion(3000.0, SECOND, Time::ZERO);
         sharing.note_probes();
         sharing.take_probe_rate(after_bps);
         sharing
@@ -173,7 +182,7 @@ mod tests {
     fn a_queue_that_grew_after_the_cut_was_no_stall_even_if_it_has_drained() {
         let mut sharing = Sharing::default();
         sharing.note_bottleneck(5000.0);
-        sharing.note_congestion(SECOND, Time::ZERO);
+        sharing.note_congestion(3000.0, SECOND, Time::ZERO);
         sharing.note_probes();
         sharing.take_report(reading(2 * SECOND), true, Time::ZERO);
         sharing.take_probe_rate(5000.0);
@@ -186,6 +195,8 @@ mod tests {
     fn a_path_is_shared_only_if_its_bottleneck_is_unchanged_and_was_measured_well() {
         let share = |before, after| checked(before, after).share_bps(Time::ZERO);
         assert_eq!(share(5000.0, 5000.0), Some(4000.0));
+        assert_eq!(share(5000.0, 8000.0), Some(4000.0));
+        assert_eq!(share(5000.0, 4400.0), Some(4000.0));
         assert_eq!(share(5000.0, 4000.0), None);
         assert_eq!(share(5000.0, 1e6), None);
         assert_eq!(share(1e6, 1e6), None);
