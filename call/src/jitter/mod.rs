@@ -27,10 +27,10 @@ const PAUSE_FRAMES: u32 = 5;
 /// It is hurried within words too until it is only so late.
 const PAUSE_PATIENCE_FRAMES: u32 = 200;
 const SLIGHTLY_LATE_MS: i64 = 120;
-/// Later speech holds up the conversation, and waits for no pause.
-const VERY_LATE_MS: i64 = 600;
-/// Speech that is later than this is dropped. It allows for a sender who has had to wait for the link.
-const STALE_MS: i64 = 1500;
+/// Speech that is later than this is dropped, since it would hold up the conversation.
+const STALE_MS: i64 = 800;
+/// Until the first stall, more is allowed: a call's first words wait while the link is measured.
+const FIRST_STALE_MS: i64 = 1500;
 /// The pace changes within words only after this many frames off time with no quiet one among them.
 const PATIENCE_FRAMES: u32 = 75;
 /// After a second with nothing, the speaker is taken to have paused.
@@ -143,8 +143,12 @@ impl JitterBuffer {
     pub fn next(&mut self, is_quiet: bool, now_ms: i64) -> Step {
         let offset_ms = self.target.offset_ms();
         let late_ms = |number: i64| now_ms - number * FRAME_MS - offset_ms;
+        let stale_ms = match self.target.has_stalled() {
+            true => STALE_MS,
+            false => FIRST_STALE_MS,
+        };
         let is_stale =
-            |(number, slot): (i64, Slot)| !slot.kind.is_background() && late_ms(number) > STALE_MS;
+            |(number, slot): (i64, Slot)| !slot.kind.is_background() && late_ms(number) > stale_ms;
         if self.head().is_some_and(is_stale) {
             let (is_late, waiting) = (|(number, _)| late_ms(number) > FRAME_MS, self.slots.len());
             while self.slots.len() > 1 && self.head().is_some_and(is_late) {
@@ -207,13 +211,9 @@ impl JitterBuffer {
         self.quiet_frames = count(self.quiet_frames, is_quiet);
         self.late_frames = count(self.late_frames, is_late);
         self.off_time_frames = count(self.off_time_frames, (is_late || is_early) && !is_quiet);
-        // A call's first words are late by the time that it took to measure the link, and may stay so.
-        let is_under_way = self.counts.played > PAUSE_PATIENCE_FRAMES.into();
         let has_waited = self.late_frames > PAUSE_PATIENCE_FRAMES;
-        let must_hurry = is_late && is_resuming
-            || has_waited && late_ms > SLIGHTLY_LATE_MS
-            || is_under_way && late_ms > VERY_LATE_MS;
-        let may_shrink = must_hurry || has_waited || self.quiet_frames >= PAUSE_FRAMES;
+        let must_hurry = is_late && is_resuming || has_waited && late_ms > SLIGHTLY_LATE_MS;
+        let may_shrink = is_resuming || has_waited || self.quiet_frames >= PAUSE_FRAMES;
         if is_quiet && (is_early || is_late && may_shrink) {
             (FRAME_MS - late_ms).clamp(FRAME_MS / 2, 2 * FRAME_MS)
         } else if must_hurry || self.off_time_frames > PATIENCE_FRAMES {

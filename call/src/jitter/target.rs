@@ -17,6 +17,8 @@ const MEMORY_FRAMES: usize = 200;
 const MEMORY_MS: i64 = 30_000;
 /// A fall in transit by this much is the end of a stall.
 const STALL_MS: i64 = 500;
+/// A fall within a talker's first four seconds of speech is the start of the call, and not a stall.
+const START_FRAMES: usize = 100;
 /// How long recovery from a stall or an outage lasts. A stall that recurs within it is jitter.
 const RECOVERY_MS: i64 = 4000;
 /// Added to the slowest transit, for timers and for jitter that has not been seen yet.
@@ -46,6 +48,7 @@ pub(super) struct Target {
     recent: VecDeque<Arrival>,
     frames_seen: usize,
     offset_ms: i64,
+    has_stalled: bool,
 }
 
 struct Arrival {
@@ -96,6 +99,10 @@ impl Target {
         self.state = State::Resuming { since_ms: at_ms };
     }
 
+    pub fn has_stalled(&self) -> bool {
+        self.has_stalled
+    }
+
     /// Whether an outage has just ended.
     pub fn is_resuming(&self) -> bool {
         matches!(self.state, State::Resuming { .. })
@@ -141,6 +148,7 @@ impl Target {
             },
             _ => {
                 debug!(fall_ms, "a stall has ended");
+                self.has_stalled |= self.frames_seen > START_FRAMES;
                 draining(transit_ms + fall_ms)
             }
         };
