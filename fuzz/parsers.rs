@@ -7,6 +7,7 @@ use std::io::Write;
 use melwire_audio::{Reader, Source};
 use melwire_codec::file::{HEADER_BYTES, Header, Parser};
 use melwire_codec::internal::ModelId;
+use melwire_codec::note::Inbox;
 use melwire_codec::{Band, DecoderKind, StreamDecoder};
 use melwire_lab::{F0Track, Method, MfccFile, ParameterFile, Ratings, Screening, Speech, Sweep};
 use melwire_proto::Invite;
@@ -84,6 +85,33 @@ pub fn mw(bytes: &[u8]) -> bool {
     let padding = samples.len() - parser.finish().sample_count as usize;
     assert!(padding < header.band.frame_samples());
     true
+}
+
+/// Text with lines of packets, or packets of 24 bytes end to end. Their checksums are put right,
+/// so that damage reaches the parts behind the check. It takes only whole notes.
+pub fn note(bytes: &[u8]) -> bool {
+    let mut inbox = Inbox::new();
+    if inbox.add_text(bytes).is_empty() {
+        for packet in bytes.as_chunks::<24>().0 {
+            let checked = [&packet[..4], &packet[6..]].concat();
+            let checksum = crc::Crc::<u16>::new(&crc::CRC_16_IBM_3740).checksum(&checked);
+            let _ = inbox.add(&[&packet[..4], &checksum.to_be_bytes(), &packet[6..]].concat());
+        }
+    }
+    let notes = inbox.notes();
+    for note in notes.iter().take(2) {
+        let speech = Vec::from_iter(note.speech().flatten().take(MAX_SAMPLES / 8));
+        assert!(speech.iter().all(|x| x.abs() <= 1.0));
+        assert_eq!(
+            speech.len() as u64,
+            note.sample_count().min(MAX_SAMPLES as u64 / 8)
+        );
+        assert!(
+            note.lack()
+                .is_none_or(|lack| lack.to_string().ends_with("missing"))
+        );
+    }
+    !notes.is_empty() && notes.iter().all(|note| note.lack().is_none())
 }
 
 pub fn mfccs(bytes: &[u8]) -> bool {

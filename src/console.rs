@@ -16,6 +16,26 @@ pub fn print(text: impl AsRef<[u8]>) -> anyhow::Result<()> {
     Ok(Output::stdout().write(text.as_ref())?)
 }
 
+/// Names and values that describe something.
+pub type Facts = Vec<(&'static str, String)>;
+
+/// A line for each fact.
+pub fn table(facts: &Facts) -> String {
+    let line = |(name, value): &(&str, String)| format!("{:13}{value}\n", format!("{name}:"));
+    facts.iter().map(line).collect()
+}
+
+pub fn describe_length(samples: u64, rate_hz: u32) -> Facts {
+    vec![
+        ("sample rate", format!("{rate_hz} Hz")),
+        ("samples", samples.to_string()),
+        (
+            "duration",
+            format!("{:.3} s", samples as f64 / f64::from(rate_hz)),
+        ),
+    ]
+}
+
 /// Says one line about damage that the command got past.
 pub fn warn(message: impl Display) {
     say("warning", message);

@@ -5,6 +5,7 @@ mod files;
 mod lab;
 mod manual;
 mod network;
+mod notes;
 mod options;
 
 use std::process::ExitCode;
@@ -21,6 +22,7 @@ Examples:
   melwire demo                                  Send speech through a local call
   melwire encode talk.wav talk.mw --bitrate 800 Compress a recording
   melwire decode talk.mw heard.wav              Turn it back into sound
+  melwire pack talk.wav note/                   Make a voice note of a few small packets
   melwire host                                  Start a call and print an invite
   melwire sweep speech/ --out report/           Measure quality against bitrate
 
@@ -32,6 +34,8 @@ Examples:
 enum Command {
     #[command(flatten)]
     Files(files::Command),
+    #[command(flatten)]
+    Notes(notes::Command),
     #[command(flatten)]
     Network(network::Command),
     #[command(flatten)]
@@ -47,6 +51,7 @@ impl Command {
         }
         match self {
             Self::Files(command) => command.run(),
+            Self::Notes(command) => command.run(),
             Self::Network(command) => command.run(),
             Self::Lab(command) => command.run(),
             Self::Manual(command) => command.run::<Self>(),

@@ -1,5 +1,6 @@
 //! Fails when the codec's quality drops, on real speech from Debian's codec2-examples.
 
+use melwire_codec::note::{Inbox, Options, Packer, Size};
 use melwire_codec::{Band, Bitrate, StreamDecoder, StreamEncoder};
 use melwire_lab::{Speech, compare};
 
@@ -69,6 +70,30 @@ fn each_bitrate_keeps_its_quality_and_thinning_costs_little() {
             format!("{band} {bitrate}: ESTOI {estoi}, thinned {thinned_estoi}, {mcd_db} dB");
         assert!(estoi > least_estoi && mcd_db < most_mcd_db, "{report}");
         assert!(thinned_estoi > estoi - 0.02, "{report}");
+    }
+}
+
+#[test]
+fn a_note_is_clearer_than_frames_of_its_bitrate() {
+    for (band, bitrate, least_gain) in [
+        (Band::Narrow, 400, 0.05),
+        (Band::Narrow, 1200, 0.01),
+        (Band::Wide, 1200, 0.02),
+    ] {
+        let speech = speech(band, 1.0);
+        let mut packer = Packer::new(band, Options::new(Size::Bitrate(bitrate))).unwrap();
+        packer.push(speech.samples()).unwrap();
+        let mut inbox = Inbox::new();
+        for packet in packer.finish().unwrap() {
+            inbox.add(&packet).unwrap();
+        }
+        let heard = Speech::new(band, inbox.notes()[0].speech().flatten().collect());
+        let [note, frames] =
+            [heard, coded(&speech, bitrate, bitrate)].map(|heard| scores(&speech, &heard).0);
+        assert!(
+            note > frames + least_gain,
+            "{band} {bitrate}: ESTOI {note}, and {frames} in frames"
+        );
     }
 }
 

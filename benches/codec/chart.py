@@ -4,17 +4,18 @@ from pathlib import Path
 
 import matplotlib
 from matplotlib.figure import Figure
-from programs import Codec
+from programs import NOTES, Codec
 from quality import BAND_NAMES, BITRATES, Files
 from scoring import score
 
 STYLES = {
     "Melwire": ("#0072b2", "o"),
+    NOTES: ("#56b4e9", "v"),
     "Codec 2": ("#d55e00", "s"),
     "Speex": ("#009e73", "^"),
     "Opus": ("#cc79a7", "D"),
 }
-TICKS = [400, 800, 1600, 3200, 6400]
+TICKS = [200, 400, 800, 1600, 3200, 6400]
 
 
 def draw(files: Files, path: Path) -> None:

@@ -9,14 +9,15 @@ import numpy as np
 import sound
 import soxr
 import table
-from programs import Codec
+from programs import NOTES, Codec
 from quality import Files
 from scoring import score, through
 from sound import NARROW_HZ, WIDE_HZ
 
 # The model takes a second or so for each clip, so it hears only these.
 OURS = [(NARROW_HZ, rate) for rate in (400, 600, 1200, 3200)] + [(WIDE_HZ, 1200), (WIDE_HZ, 3200)]
-PEERS = [
+OTHERS = [
+    *(Codec(NOTES, rate) for rate in (300, 400, 600, 1200)),
     Codec("Codec 2", 700),
     Codec("Codec 2", 1200),
     Codec("Codec 2", 3200),
@@ -58,7 +59,7 @@ def measure(files: Files) -> None:
         Codec("Melwire", bitrate, rate_hz, reference=reference)
         for rate_hz, bitrate in OURS
         for reference in (False, True)
-    ] + PEERS
+    ] + OTHERS
     # Scoring forks, so it is over before PyTorch is loaded.
     scores = [score(codec, files) for codec in codecs]
     rows = (

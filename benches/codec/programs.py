@@ -11,6 +11,8 @@ PROJECT = Path(__file__).resolve().parents[2]
 RELEASE = Path(os.environ.get("CARGO_TARGET_DIR", PROJECT / "target")).resolve() / "release"
 MELWIRE = str(RELEASE / "melwire")
 
+NOTES = "Melwire notes"
+
 Command = list[str]
 
 
@@ -46,7 +48,12 @@ class Codec:
             options = f"--speech --hard-cbr --framesize 40 --bitrate {self.bitrate / 1000}"
             encode = ["opusenc", *options.split(), source, "coded.opus"]
             return [encode, ["opusdec", "coded.opus", out]]
-        encode = [MELWIRE, "encode", source, *["--wide"] * (self.rate_hz == WIDE_HZ)]
+        wide = ["--wide"] * (self.rate_hz == WIDE_HZ)
+        if self.name == NOTES:
+            # `pack` refuses a folder that holds a note.
+            pack = [MELWIRE, "pack", source, "note", "--bitrate", bitrate, *wide]
+            return [["rm", "-rf", "note"], pack, [MELWIRE, "unpack", "note", out]]
+        encode = [MELWIRE, "encode", source, *wide]
         decode = [MELWIRE, "decode", "coded.mw", out, *["--decoder", "reference"] * self.reference]
         if self.thinned:
             thin = [MELWIRE, "thin", "full.mw", "coded.mw", "--bitrate", bitrate]

@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 import table
-from programs import MELWIRE, PROJECT, USUAL, Codec, run
+from programs import MELWIRE, NOTES, PROJECT, USUAL, Codec, run
 from scoring import CLEAN, Condition, score
 from sound import NARROW_HZ, WIDE_HZ
 
@@ -16,12 +16,14 @@ Files = tuple[Path, ...]
 BITRATES = {
     NARROW_HZ: {
         "Melwire": list(range(400, 3201, 200)),
+        NOTES: [200, 300, 400, 600, 1200, 2400],
         "Codec 2": [450, 700, 1200, 1600, 2400, 3200],
         "Speex": [2150, 3950, 5950],
         "Opus": [6000, 8000],
     },
     WIDE_HZ: {
         "Melwire": list(range(1200, 3201, 200)),
+        NOTES: [600, 1200, 2400],
         "Speex": [3950, 5750, 7750],
         "Opus": [6000, 9000],
     },

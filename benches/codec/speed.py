@@ -12,18 +12,20 @@ from unittest import mock
 import numpy as np
 import sound
 import table
-from programs import MELWIRE, PROJECT, RELEASE, USUAL, Codec, Command, run
+from programs import MELWIRE, NOTES, PROJECT, RELEASE, USUAL, Codec, Command, run
 from sound import NARROW_HZ, WIDE_HZ
 
 ROUNDS = 9
 CAP_VARIABLE = "MELWIRE_SIMD"
 USUAL_CAPS = ["avx512", "avx2"]
 PEER = Codec("Codec 2", 1200)
+NOTE = Codec(NOTES, 600)
 CODECS = [
     PEER,
     USUAL,
     Codec("Melwire", 3200),
     Codec("Melwire", 3200, WIDE_HZ),
+    NOTE,
     Codec("Speex", 3950),
     Codec("Opus", 6000),
 ]
@@ -139,8 +141,9 @@ def memory(folder: Path) -> None:
         speech = sound.read(folder / source("all", USUAL), NARROW_HZ)
         path = folder / source("long", codec)
         sound.write(path, np.resize(speech, minutes * 60 * NARROW_HZ), NARROW_HZ)
-        timed = (run(["time", "-f", "%M", *each], folder) for each in codec.commands(path.name))
+        commands = codec.commands(path.name)
+        timed = [run(["time", "-f", "%M", *each], folder) for each in commands][-2:]
         return [codec.name, minutes, *(f"{int(t.stderr.split()[-1]) / 1000:.1f}" for t in timed)]
 
-    rows = (row(codec, minutes) for codec in (PEER, USUAL) for minutes in (6, 60))
+    rows = (row(codec, minutes) for codec in (PEER, USUAL, NOTE) for minutes in (6, 60))
     table.show("Peak memory", ["codec", "minutes", "encode, MB", "decode, MB"], rows)

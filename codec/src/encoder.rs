@@ -4,6 +4,7 @@ use fearless_simd::Level;
 
 use crate::analysis::Analyzer;
 use crate::model::ModelId;
+use crate::quantiser::layout::{self, Latent, PitchWeights};
 use crate::quantiser::{self, Quantiser};
 use crate::{Band, Bitrate, Error, Frame, instructions};
 
@@ -67,6 +68,13 @@ impl Encoder {
         self.band.check(self.bitrate)?;
         self.band.check_frame_samples(samples.len())?;
         Ok(self.encode_checked(samples))
+    }
+
+    /// What the next frame would approximate, unless it is digital silence.
+    pub(crate) fn measure(&mut self, samples: &[f32]) -> Option<(Latent, PitchWeights)> {
+        let hops = self.analyzer.analyze(samples);
+        let latent = self.quantiser.latent(&hops);
+        (!self.analyzer.is_silent()).then(|| (latent, layout::pitch_weights(&hops)))
     }
 
     pub(crate) fn encode_checked(&mut self, samples: &[f32]) -> Frame {

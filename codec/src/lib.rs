@@ -23,6 +23,7 @@
 //!
 //! For whole recordings there are [`StreamEncoder`] and [`StreamDecoder`], and [`mod@file`] stores
 //! their frames. Each decoder has a `with_kind`, for those who need [`DecoderKind::Reference`].
+//! A [`note`] holds a recording in a few small packets, at a lower bitrate than frames need.
 
 mod analysis;
 mod band;
@@ -40,6 +41,7 @@ mod frame;
 mod framer;
 mod instructions;
 mod model;
+pub mod note;
 mod parameters;
 mod quantiser;
 #[cfg(feature = "unstable")]

@@ -5,34 +5,44 @@ use melwire_audio::{ErrorKind, Reader, Source};
 use melwire_codec::file::{HEADER_BYTES, Header, HeaderError};
 
 use super::mw::FrameReader;
-use crate::{console, options};
+use crate::console::{self, Facts, describe_length};
+use crate::notes::{self, Arrivals};
+use crate::options;
 
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  melwire info talk.mw")]
+#[command(after_help = "Examples:\n  melwire info talk.mw\n  melwire info note/")]
 pub struct Info {
-    /// A .mw file or a sound file, or - for standard input
+    /// A .mw file, a sound file, a note's folder, packet or text, or - for standard input
     file: PathBuf,
     /// Do not run ffmpeg for formats such as Opus and AMR. So does MELWIRE_NO_FFMPEG=1
     #[arg(long)]
     no_ffmpeg: bool,
 }
 
-type Facts = Vec<(&'static str, String)>;
-
 impl Info {
     pub fn run(self) -> anyhow::Result<()> {
-        let mut source = options::open(&self.file)?.with_ffmpeg(!self.no_ffmpeg);
-        let head = source
-            .peek(HEADER_BYTES)
-            .with_context(|| source.name().to_owned())?;
-        let facts = match Header::parse(&head) {
-            Err(HeaderError::NotMelwire) => describe_sound(source)?,
-            _ => describe_frames(source)?,
-        };
-        let lines = facts
-            .iter()
-            .map(|(name, value)| format!("{:13}{value}\n", format!("{name}:")));
-        console::print(lines.collect::<String>())
+        let tables = Vec::from_iter(self.describe()?.iter().map(console::table));
+        console::print(tables.join("\n"))
+    }
+
+    fn describe(&self) -> anyhow::Result<Vec<Facts>> {
+        let mut arrivals = Arrivals::default();
+        if self.file.is_dir() {
+            arrivals.read_path(&self.file)?;
+        } else {
+            let mut source = options::open(&self.file)?.with_ffmpeg(!self.no_ffmpeg);
+            let head = source
+                .peek(HEADER_BYTES)
+                .with_context(|| source.name().to_owned())?;
+            if !matches!(Header::parse(&head), Err(HeaderError::NotMelwire)) {
+                return Ok(vec![describe_frames(source)?]);
+            }
+            if !notes::holds_packets(&self.file, &mut source)? {
+                return Ok(vec![describe_sound(source)?]);
+            }
+            arrivals.read(source)?;
+        }
+        Ok(notes::describe(&arrivals.into_notes()?))
     }
 }
 
@@ -85,15 +95,4 @@ fn describe_sound(source: Source) -> anyhow::Result<Facts> {
         .into_iter()
         .chain(describe_length(samples, info.sample_rate_hz))
         .collect())
-}
-
-fn describe_length(samples: u64, rate_hz: u32) -> Facts {
-    vec![
-        ("sample rate", format!("{rate_hz} Hz")),
-        ("samples", samples.to_string()),
-        (
-            "duration",
-            format!("{:.3} s", samples as f64 / f64::from(rate_hz)),
-        ),
-    ]
 }

@@ -15,7 +15,7 @@ pub enum Command {
     Decode(decode::Decode),
     /// Lower the bitrate of a .mw file without decoding it
     Thin(thin::Thin),
-    /// Describe a .mw file or a sound file
+    /// Describe a .mw file, a sound file, or a note and what it lacks
     Info(info::Info),
     /// Print the pitch, voicing and mel-cepstrum of speech, every 10 ms
     Analyze(analyze::Analyze),

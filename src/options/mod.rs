@@ -6,9 +6,9 @@ mod sound_out;
 
 use melwire_codec::{Band, Bitrate};
 
-pub use paths::{create_binary, create_text, open, refuse_repeats};
-pub use sound_in::{SoundIn, read_all, stream};
-pub use sound_out::{SoundOut, create_wav};
+pub use paths::{create_binary, create_text, ends_in, is_standard, open, refuse_repeats};
+pub use sound_in::{SoundIn, parse_ordinal, read_all, stream};
+pub use sound_out::{SoundOut, create_wav, names_sound};
 
 #[derive(clap::Args)]
 pub struct BandOption {

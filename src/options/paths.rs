@@ -8,8 +8,15 @@ use anyhow::ensure;
 use melwire_audio::{Output, Source};
 use same_file::Handle;
 
-fn is_standard(path: &Path) -> bool {
+pub fn is_standard(path: &Path) -> bool {
     path.as_os_str() == "-"
+}
+
+pub fn ends_in(path: &Path, extensions: &[&str]) -> bool {
+    let extension = path.extension().unwrap_or_default();
+    extensions
+        .iter()
+        .any(|each| extension.eq_ignore_ascii_case(each))
 }
 
 /// Sound that is read from it may go through ffmpeg.

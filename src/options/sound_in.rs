@@ -132,7 +132,7 @@ impl SoundIn {
     }
 }
 
-fn parse_ordinal(text: &str) -> Result<NonZeroUsize, &'static str> {
+pub fn parse_ordinal(text: &str) -> Result<NonZeroUsize, &'static str> {
     text.parse().map_err(|_| "give a number; the first is 1")
 }
 

@@ -3,17 +3,17 @@ use std::path::Path;
 use anyhow::ensure;
 use melwire_audio::{Output, Resampler, SampleFormat, Writer};
 
+use super::paths::ends_in;
+
 /// Names that promise a format other than those that are written.
 const OTHER_FORMATS: [&str; 10] = [
     "aac", "aif", "aiff", "flac", "m4a", "mp3", "mw", "oga", "ogg", "opus",
 ];
 const RAW_NAMES: [&str; 2] = ["pcm", "raw"];
 
-fn ends_in(path: &Path, extensions: &[&str]) -> bool {
-    let extension = path.extension().unwrap_or_default();
-    extensions
-        .iter()
-        .any(|each| extension.eq_ignore_ascii_case(each))
+/// Whether the name is that of a sound file, in a format that is written or not.
+pub fn names_sound(path: &Path) -> bool {
+    ends_in(path, &["wav"]) || ends_in(path, &RAW_NAMES) || ends_in(path, &OTHER_FORMATS)
 }
 
 /// An output for a command that writes nothing but WAV.
@@ -46,6 +46,10 @@ pub struct SoundOut {
 }
 
 impl SoundOut {
+    pub fn is_default(&self) -> bool {
+        !self.out_raw && self.out_rate.is_none()
+    }
+
     /// Starts `path` for `length` samples at `rate_hz`, which were made from the file `input`.
     pub fn create(
         &self,

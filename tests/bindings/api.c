@@ -85,9 +85,62 @@ static void stream(int rate, int least_bytes) {
     melwire_decoder_destroy(twin_d);
 }
 
+/* A buzz goes out in two packets and a spare one, and comes back without the first. */
+static void note(int as_text) {
+    enum { SAMPLES = 4000, HEARD = 4096 };
+    static int16_t buzz[SAMPLES], heard[HEARD];
+    static float buzz_floats[SAMPLES], heard_floats[HEARD];
+    for (int at = 0; at < SAMPLES; at++) {
+        buzz[at] = (int16_t)(at % 64 * 64 - 2048);
+        buzz_floats[at] = buzz[at] / 32768.0f;
+    }
+    MelwireNoteOptions options = {8000, 0, 2, 48, 1, as_text};
+    int error, missing[2] = {0, 0};
+    MelwirePackets *packets = melwire_pack(&options, buzz, SAMPLES, &error);
+    MelwirePackets *twin = melwire_pack_float(&options, buzz_floats, SAMPLES, NULL);
+    assert(packets && error == MELWIRE_OK && !melwire_packet(packets, 3, NULL));
+    size_t bytes;
+    const uint8_t *second = melwire_packet(packets, 1, &bytes);
+    assert(bytes > 45 && bytes <= 48 && !memcmp(second, melwire_packet(twin, 1, NULL), bytes));
+    assert(!as_text || strlen((const char *)second) == bytes);
+
+    MelwireInbox *inbox = melwire_inbox_create();
+    MelwireNoteInfo info;
+    assert(melwire_inbox_add(inbox, second, bytes - 1) == MELWIRE_DAMAGED_PACKET);
+    assert(melwire_inbox_add(inbox, NULL, 0) == MELWIRE_BAD_POINTER);
+    assert(melwire_inbox_note(inbox, 0, &info, NULL, 0) == MELWIRE_NO_SUCH_NOTE);
+    assert(melwire_inbox_add(inbox, second, bytes) == 1);
+    assert(melwire_inbox_note(inbox, 0, &info, missing, 2) == MELWIRE_OK);
+    assert(info.packets == 2 && info.missing == 1 && missing[0] == 1 && missing[1] == 0);
+    const uint8_t *spare = melwire_packet(packets, 2, &bytes);
+    assert(melwire_inbox_add(inbox, spare, bytes) == 1);
+    assert(melwire_inbox_note(inbox, 0, &info, NULL, 0) == MELWIRE_OK);
+    assert(info.missing == 0 && info.sample_rate == 8000 && info.sample_count == HEARD);
+    assert(melwire_unpack(inbox, 0, heard, HEARD - 1) == MELWIRE_BUFFER_TOO_SMALL);
+    assert(melwire_unpack(inbox, 0, heard, HEARD) == HEARD);
+    assert(melwire_unpack_float(inbox, 0, heard_floats, HEARD) == HEARD);
+    int peak = 0;
+    for (int at = 0; at < HEARD / 4; at++) {
+        assert(fabsf(heard[at] - 32768 * heard_floats[at]) <= 0.5f);
+        peak = heard[at] > peak ? heard[at] : peak;
+    }
+    assert(peak > 500);
+    melwire_inbox_destroy(inbox);
+    melwire_packets_destroy(packets);
+    melwire_packets_destroy(twin);
+
+    assert(!melwire_pack(&options, buzz, 0, &error) && error == MELWIRE_BAD_NOTE_LENGTH);
+    assert(!melwire_pack(&options, buzz, SIZE_MAX, &error) && error == MELWIRE_BAD_POINTER);
+    assert(!melwire_pack(NULL, buzz, SAMPLES, &error) && error == MELWIRE_BAD_POINTER);
+    options.bitrate = 600;
+    assert(!melwire_pack(&options, buzz, SAMPLES, &error) && error == MELWIRE_BAD_NOTE_OPTIONS);
+}
+
 int main(void) {
     stream(8000, 2);
     stream(16000, 6);
+    note(0);
+    note(1);
 
     creation_is_refused(44100, 1200, MELWIRE_BAD_SAMPLE_RATE);
     creation_is_refused(-8000, 1200, MELWIRE_BAD_SAMPLE_RATE);
@@ -99,7 +152,7 @@ int main(void) {
     melwire_encoder_destroy(NULL);
     melwire_decoder_destroy(NULL);
 
-    for (int code = MELWIRE_INTERNAL_ERROR; code < MELWIRE_OK; code++) {
+    for (int code = MELWIRE_NO_SUCH_NOTE; code < MELWIRE_OK; code++) {
         assert(strcmp(melwire_strerror(code), melwire_strerror(code + 1)) != 0);
         assert(strcmp(melwire_strerror(code), melwire_strerror(INT_MIN)) != 0);
     }

@@ -250,3 +250,34 @@ def test_the_python_in_the_documents_runs():
         Path("talk.wav").write_bytes(Path(TALK).read_bytes())
         exec("".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
     assert read("heard.wav").shape == SPEECH.shape
+
+
+def test_a_note_is_the_commands_and_so_is_its_sound() -> None:
+    lines = melwire.pack_lines(SPEECH, 8000, bitrate=400, line_chars=100, spare=1)
+    flags = "--raw --bitrate 400 --packet-bytes 100 --spare 1"
+    text = command(f"pack - - {flags}", SPEECH.tobytes())
+    assert lines == text.decode().split()
+    heard, rate = melwire.unpack("Ann wrote:\n> " + "\n> ".join(lines[1:]))
+    assert rate == 8000
+    assert heard.tobytes() == command("unpack - - --raw --format f32le", text)
+
+
+def test_a_note_warns_of_what_it_lacks_and_refuses_what_cannot_be() -> None:
+    packets = melwire.pack(SPEECH, 8000, packets=3, packet_bytes=60)
+    assert [len(packet) for packet in packets] == [60] * 3
+    assert melwire.list_notes(packets[::2]) == [(packets[0][3], 8000, 24256, 3, [2])]
+    with pytest.warns(UserWarning) as warnings:
+        heard, _ = melwire.unpack([packets[2], packets[1][:-1], bytearray(packets[0])])
+    assert len(heard) == 24256
+    assert [str(warning.message)[:17] for warning in warnings] == [
+        "item 1 is damaged",
+        "packet 2 of 3 is ",
+    ]
+    with pytest.raises(ValueError, match="do not fit: the first"):
+        melwire.pack(SPEECH, 8000, packets=1, packet_bytes=24)
+    with pytest.raises(ValueError, match="not both"):
+        melwire.pack(SPEECH, 8000, packets=1, bitrate=400)
+    with pytest.raises(ValueError, match="there is no note 1"):
+        melwire.unpack(packets, note=1)
+    with pytest.raises(TypeError, match="must be bytes"):
+        melwire.unpack([7])

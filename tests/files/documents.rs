@@ -38,6 +38,11 @@ fn files_and_pipes() {
 }
 
 #[test]
+fn notes() {
+    run_page("docs/notes.md");
+}
+
+#[test]
 fn experiments() {
     run_page("docs/experiments.md");
 }

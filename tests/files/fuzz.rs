@@ -67,6 +67,11 @@ fn mw_files() {
 }
 
 #[test]
+fn notes() {
+    fuzz("note", parsers::note);
+}
+
+#[test]
 fn wav_files() {
     fuzz("wav", parsers::sound);
 }

@@ -14,6 +14,7 @@ mod lab;
 mod listening;
 mod memory;
 mod metrics;
+mod notes;
 mod outputs;
 mod packages;
 mod pages;

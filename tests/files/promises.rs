@@ -29,6 +29,11 @@ fn every_command_has_its_flags_and_an_example() {
         ("encode", &*format!("--bitrate {sound}")),
         ("decode", "--raw --rate --format"),
         ("thin", "--bitrate"),
+        (
+            "pack",
+            &format!("--packet-bytes --bitrate --packets --spare {sound} {pick}"),
+        ),
+        ("unpack", "--note --output-device --raw --rate --format"),
         ("info", "--no-ffmpeg"),
         ("encode", pick),
         ("analyze", pick),
@@ -67,6 +72,7 @@ fn methods_keep_their_names_and_settings() {
     let front_end = "period_ms filters coefficients lifter pre_emphasis window_ms";
     for (methods, settings) in [
         ("codec speex", "bitrate"),
+        ("note", "bitrate packet_bytes"),
         ("vocoder original", ""),
         (
             "mlsa improved-cepstrum lpc-mel-cepstrum real-cepstrum mlsa-1 mlsa-2 mlsa-3 \

@@ -21,16 +21,7 @@ QUIET = Hop(np.r_[-14.0, np.zeros(31)], np.zeros(6), 150.0)
 PADE = np.array([0.4999391, 0.1107098, 0.01369984, 0.0009564853, 0.00003041721])
 
 
-class Model(io.BytesIO):
-    def __init__(self, path):
-        super().__init__(path.read_bytes())
-        self.network()
-        self.stages = [self.matrix() for _ in range(self.count())]
-        self.hidden, self.bypass, self.output = self.network()
-        self.silence = self.floats(64)
-        self.noise = self.matrix()
-        assert not self.read()
-
+class Stored(io.BytesIO):
     def count(self):
         first = self.read(1)[0]
         return first if first < 251 else int.from_bytes(self.read(2 * (first - 250)), "little")
@@ -38,10 +29,26 @@ class Model(io.BytesIO):
     def floats(self, count):
         return np.frombuffer(self.read(4 * count), "<f4").astype(float)
 
-    def matrix(self):
+    def bytes_and_scales(self) -> tuple[np.ndarray, np.ndarray]:
         columns, scales = self.count(), self.floats(self.count())
         strips = np.frombuffer(self.read(64 * self.count()), np.int8).reshape(-1, len(scales), 64)
-        return np.hstack(strips)[:, :columns] * scales[:, None]
+        return np.hstack(strips)[:, :columns].astype(np.int64), scales[:, None]
+
+
+class Model(Stored):
+    def __init__(self, path):
+        super().__init__(path.read_bytes())
+        self.network()
+        stages = [self.bytes_and_scales() for _ in range(self.count())]
+        self.stage_bytes = [steps for steps, _ in stages]
+        self.stages = [steps * scales for steps, scales in stages]
+        self.hidden, self.bypass, self.output = self.network()
+        self.silence = self.floats(64)
+        self.noise = self.matrix()
+        assert not self.read()
+
+    def matrix(self):
+        return np.multiply(*self.bytes_and_scales())
 
     def layer(self):
         return Layer(self.matrix(), self.floats(self.count()))

@@ -1,9 +1,12 @@
-//! The golden files, which pin the `.mw` format, the frame and the models.
+//! The golden files, which pin the `.mw` format, the frame, the notes and the models.
 //!
 //! Each holds a few words by espeak-ng between stretches of digital silence, and the FLAC file of
 //! the same name holds what it decodes to. They never change: a release must go on playing them.
 
 use std::process::Command;
+
+use melwire_codec::Band;
+use melwire_lab::{Speech, compare};
 
 const GOLDEN: [(&str, u32); 4] = [
     ("narrow-400", 8000),
@@ -11,6 +14,8 @@ const GOLDEN: [(&str, u32); 4] = [
     ("wide-1200", 16000),
     ("wide-3200", 16000),
 ];
+/// Packed on x86-64 from the sound of `narrow-3200` and `wide-3200`, with a spare packet each.
+const NOTES: [&str; 2] = ["note-narrow", "note-wide"];
 /// Rounding can move a pulse by a 32nd of a sample. Any change to the format gives under 20 dB.
 const LEAST_SNR_DB: f32 = 35.0;
 
@@ -123,16 +128,57 @@ fn a_decoder_written_from_the_documents_plays_them_too() {
     }
 }
 
+/// A note's frames are exact. Each note is read whole, and then without its first packet, which
+/// its spare one restores.
+#[test]
+fn a_decoder_written_from_the_documents_gives_the_golden_notes_frames() {
+    let python = std::env::var("PYTHON").unwrap_or("python3".into());
+    for name in NOTES {
+        for first_line in ["+1", "+2"] {
+            let frames = output_of(Command::new("sh").args([
+                "-c",
+                r#"tail -n "$0" "$1" | "$2" -B "$3" "$4""#,
+                first_line,
+                &golden(name, "txt"),
+                &python,
+                &golden("note_decoder", "py"),
+                &project_file("codec/models"),
+            ]));
+            assert!(
+                frames == std::fs::read(golden(name, "frames")).unwrap(),
+                "{name}"
+            );
+        }
+    }
+}
+
+/// How a note's frames are spoken may change, so its sound is held only to the recording's words.
+#[test]
+fn the_golden_notes_say_what_was_packed() {
+    for (name, source) in NOTES.into_iter().zip(["narrow-3200", "wide-3200"]) {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_melwire"));
+        command.args(["unpack", &golden(name, "txt"), "-"]);
+        command.args(["--raw", "--format", "f32le", "--rate", "8000"]);
+        let said = melwire_audio::read_mono(golden(source, "flac"), 8000).unwrap();
+        let [said, heard] =
+            [said, floats(&output_of(&mut command))].map(|sound| Speech::new(Band::Narrow, sound));
+        let stoi = compare(&said, &heard).stoi.unwrap();
+        assert!(stoi > 0.8, "{name}: STOI {stoi}");
+    }
+}
+
 /// The golden files reach only some of each stage's entries.
 #[test]
 fn the_models_are_those_that_their_ids_name() {
     let sums = output_of(
         Command::new("cksum")
             .args(["narrow-1.bin", "wide-2.bin"])
+            .args(["narrow-1-prior.bin", "wide-2-prior.bin"])
             .current_dir(project_file("codec/models")),
     );
     assert_eq!(
         String::from_utf8(sums).unwrap(),
-        "3298637051 924764 narrow-1.bin\n1406532316 1023068 wide-2.bin\n"
+        "3298637051 924764 narrow-1.bin\n1406532316 1023068 wide-2.bin\n\
+         2276488175 493385 narrow-1-prior.bin\n2704863474 493239 wide-2-prior.bin\n"
     );
 }

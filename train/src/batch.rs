@@ -7,7 +7,7 @@ use melwire_codec::blocks::{DECODER_LAG_HOPS, HOPS_PER_FRAME};
 use ndarray::{Array2, ArrayView2};
 
 use crate::augment::between;
-use crate::corpus::{Corpus, Hop, SEQUENCE_FRAMES};
+use crate::corpus::{Clip, Corpus, Hop, SEQUENCE_FRAMES};
 use crate::hearing::Spectrum;
 
 /// Stretches in a batch, for which the gradient costs about twice what the optimiser does.
@@ -55,17 +55,10 @@ pub struct Sequence<'a> {
 
 impl<'a> Sequence<'a> {
     pub fn draw(band: Band, corpus: &'a Corpus, traffic: &Traffic, rng: &mut Rng) -> Self {
-        // Taking the longer of two clips offsets some of the favour that short ones would get.
-        let [a, b] = [(); 2].map(|()| &corpus.clips[rng.usize(..corpus.clips.len())]);
-        let clip = if a.hops.len() > b.hops.len() { a } else { b };
+        let clip = draw_clip(corpus, rng);
         let start =
             HOPS_PER_FRAME * rng.usize(1..=clip.hops.len() / HOPS_PER_FRAME - SEQUENCE_FRAMES);
-        let (lowest_db, highest_db) = if rng.f32() < USUAL_LEVEL_SHARE {
-            USUAL_GAINS_DB
-        } else {
-            GAINS_DB
-        };
-        let gain_db = between(rng, lowest_db, highest_db);
+        let gain = draw_gain(rng);
 
         let (switching, lossy) = (rng.f32() < SWITCHING_SHARE, rng.f32() < traffic.lossy_share);
         let (mut bytes, mut arrives) = (draw_bytes(band, rng), true);
@@ -92,7 +85,7 @@ impl<'a> Sequence<'a> {
             heard: &clip.hops[start..][..SEQUENCE_HOPS],
             spoken: &clip.hops[start - DECODER_LAG_HOPS..][..SEQUENCE_HOPS],
             mean_power: &clip.mean_power,
-            gain: gain_db * std::f32::consts::LN_10 / 20.0,
+            gain,
             frames,
             weight: (shortest as f32 / 6.0).powf(RATE_EMPHASIS) * if lossy { 0.7 } else { 1.0 },
         }
@@ -106,6 +99,22 @@ impl<'a> Sequence<'a> {
             .sum::<usize>()
             .div_ceil(SEQUENCE_FRAMES)
     }
+}
+
+/// Taking the longer of two clips offsets some of the favour that short ones would get.
+pub fn draw_clip<'a>(corpus: &'a Corpus, rng: &mut Rng) -> &'a Clip {
+    let [a, b] = [(); 2].map(|()| &corpus.clips[rng.usize(..corpus.clips.len())]);
+    if a.hops.len() > b.hops.len() { a } else { b }
+}
+
+/// A change of level, in nepers.
+pub fn draw_gain(rng: &mut Rng) -> f32 {
+    let (lowest_db, highest_db) = if rng.f32() < USUAL_LEVEL_SHARE {
+        USUAL_GAINS_DB
+    } else {
+        GAINS_DB
+    };
+    between(rng, lowest_db, highest_db) * std::f32::consts::LN_10 / 20.0
 }
 
 pub fn draw_batch<'a>(
@@ -127,15 +136,19 @@ fn draw_bytes(band: Band, rng: &mut Rng) -> usize {
 
 /// The encoding network's input: a row for each frame.
 pub fn encoder_inputs(batch: &[Sequence]) -> Array2<f32> {
-    let mut inputs = Vec::with_capacity(batch.len() * SEQUENCE_HOPS * HOP_VALUES);
-    for sequence in batch {
-        for hop in sequence.heard {
-            let mut values = hop.input;
-            values[0] += sequence.gain / cepstrum_unit(0);
-            inputs.extend(values);
-        }
-    }
-    crate::network::rows_of(inputs, FRAME_VALUES)
+    let inputs = batch
+        .iter()
+        .flat_map(|sequence| inputs_at(sequence.heard, sequence.gain));
+    crate::network::rows_of(inputs.collect(), FRAME_VALUES)
+}
+
+/// What the encoding network reads of `hops`, with `gain` added to their level.
+pub fn inputs_at(hops: &[Hop], gain: f32) -> impl Iterator<Item = f32> {
+    hops.iter().flat_map(move |hop| {
+        let mut values = hop.input;
+        values[0] += gain / cepstrum_unit(0);
+        values
+    })
 }
 
 /// Rows of frames as rows of hops.

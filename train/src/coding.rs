@@ -6,7 +6,7 @@ use melwire_codec::blocks::{HOPS_PER_FRAME, Level, Matrix, search};
 use ndarray::Array2;
 
 use crate::batch::Sequence;
-use crate::corpus::SEQUENCE_FRAMES;
+use crate::corpus::{Hop, SEQUENCE_FRAMES};
 use crate::network::rows_of;
 
 /// One frame after the search.
@@ -38,11 +38,7 @@ impl Tables {
         let code = |(frame, shape): (usize, ndarray::ArrayView1<f32>)| {
             let (sequence, frame) = (&batch[frame / SEQUENCE_FRAMES], frame % SEQUENCE_FRAMES);
             let hops = &sequence.heard[frame * HOPS_PER_FRAME..];
-            let target: Latent = std::array::from_fn(|at| {
-                at.checked_sub(SHAPE)
-                    .map_or(shape[at], |hop| hops[hop].log_pitch)
-            });
-            let pitch_weights = std::array::from_fn(|hop| hops[hop].pitch_weight);
+            let (target, pitch_weights) = target(shape, hops);
             self.code(
                 &target,
                 &pitch_weights,
@@ -78,6 +74,18 @@ impl Tables {
             weights,
         }
     }
+}
+
+/// What the frame at the start of `hops` is to approximate, given the encoding network's `shape`.
+pub fn target(shape: ndarray::ArrayView1<f32>, hops: &[Hop]) -> (Latent, PitchWeights) {
+    let value = |at: usize| {
+        at.checked_sub(SHAPE)
+            .map_or(shape[at], |hop| hops[hop].log_pitch)
+    };
+    (
+        std::array::from_fn(value),
+        std::array::from_fn(|hop| hops[hop].pitch_weight),
+    )
 }
 
 /// The decoding network's input, a frame to a row, and the coded pitch of each hop that it speaks.

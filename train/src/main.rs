@@ -13,6 +13,7 @@ mod modulation;
 mod movement;
 mod network;
 mod noise;
+mod notes;
 mod optimiser;
 mod product;
 mod rotation;
@@ -32,6 +33,7 @@ use melwire_codec::blocks::{Model, file_of};
 
 use corpus::Corpus;
 use enhancer::Enhancer;
+use notes::PriorTrainer;
 use trainer::Trainer;
 
 /// Train one band's model. The same seed, files and kind of processor give the same model.
@@ -53,6 +55,12 @@ enum Addition {
         mut_arg("copies", |arg| arg.default_value("1")),
     )]
     Enhance(Training),
+    /// Train a prior for the blocks of notes, on the codec's own model
+    #[command(
+        mut_arg("steps", |arg| arg.default_value("7000")),
+        mut_arg("copies", |arg| arg.default_value("2")),
+    )]
+    Prior(Training),
     /// Turn the stages of the codec's own model onto the axes that the encoder searches
     Rotate {
         /// Where to write them
@@ -98,6 +106,7 @@ fn main() -> Result<()> {
     match arguments.addition {
         None => arguments.training.context("nothing to train on")?.model(),
         Some(Addition::Enhance(training)) => training.enhanced_network(),
+        Some(Addition::Prior(training)) => training.prior(),
         Some(Addition::Rotate { out, wide }) => {
             let stages = &Model::of(band(wide)).codebooks;
             save(&out, &file_of(&rotation::rotate(stages)))
@@ -133,6 +142,15 @@ impl Training {
         let enhancer = Enhancer::new(band(self.wide), &corpus, rng);
         self.run(enhancer, Enhancer::step, |enhancer| {
             file_of(&enhancer.network())
+        })
+    }
+
+    fn prior(&self) -> Result<()> {
+        let mut rng = Rng::with_seed(self.seed);
+        let corpus = self.corpus(&mut rng.fork())?;
+        let trainer = PriorTrainer::new(band(self.wide), &corpus, rng);
+        self.run(trainer, PriorTrainer::step, |trainer| {
+            file_of(&trainer.prior())
         })
     }
 

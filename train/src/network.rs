@@ -2,7 +2,8 @@
 
 use fastrand::Rng;
 use melwire_codec::blocks::{self, Layer, Matrix, STRIP};
-use ndarray::{Array2, Axis, Zip, s};
+use melwire_codec::note::block::{IntegerLayer, IntegerNetwork, ONE};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, Zip, s};
 
 use crate::optimiser::Parameter;
 use crate::product::add_product;
@@ -16,6 +17,27 @@ const AWAKE_BIAS: f32 = 0.5;
 pub fn rows_of(values: Vec<f32>, columns: usize) -> Array2<f32> {
     Array2::from_shape_vec((values.len() / columns, columns), values)
         .expect("the values fill whole rows")
+}
+
+/// Rounds a linear map to integers, in a whole number of the codec's strips.
+pub fn integer_layer(weights: ArrayView2<f32>, bias: ArrayView1<f32>) -> IntegerLayer {
+    let columns = weights.ncols().next_multiple_of(STRIP);
+    let peaks = weights.fold_axis(Axis(0), 1e-4, |peak, weight| weight.abs().max(*peak));
+    let mut shifts = peaks.mapv(|peak| (127.0 / peak).log2() as u8).to_vec();
+    let mut steps = Array2::zeros((weights.nrows(), columns));
+    for ((row, column), weight) in weights.indexed_iter() {
+        steps[(row, column)] = (weight * (1 << shifts[column]) as f32).round() as i8;
+    }
+    let mut bias = bias
+        .mapv(|bias| (bias * ONE as f32).round() as i32)
+        .to_vec();
+    shifts.resize(columns, 0);
+    bias.resize(columns, 0);
+    IntegerLayer {
+        weights: Matrix::of_integers(&steps.into_raw_vec_and_offset().0, columns),
+        shifts,
+        bias,
+    }
 }
 
 /// A linear map of each row and the `taps − 1` rows before it, oldest first.
@@ -176,14 +198,25 @@ pub struct Network {
 
 impl Network {
     pub fn new(inputs: usize, hidden: &[usize], outputs: usize, rng: &mut Rng) -> Self {
+        Self::with_taps(2, inputs, hidden, outputs, rng)
+    }
+
+    /// With one tap, each row's output depends on that row alone.
+    pub fn with_taps(
+        taps: usize,
+        inputs: usize,
+        hidden: &[usize],
+        outputs: usize,
+        rng: &mut Rng,
+    ) -> Self {
         let widths = [&[inputs], hidden].concat();
         Self {
             hidden: widths
                 .windows(2)
-                .map(|pair| Dense::new(Convolution::new(pair[0], 2, pair[1], 1.0, rng)))
+                .map(|pair| Dense::new(Convolution::new(pair[0], taps, pair[1], 1.0, rng)))
                 .collect(),
             output: Dense::new(Convolution::new(widths[hidden.len()], 1, outputs, 0.1, rng)),
-            bypass: Convolution::new(inputs, 2, outputs, 0.1, rng),
+            bypass: Convolution::new(inputs, taps, outputs, 0.1, rng),
             activations: Vec::new(),
         }
     }
@@ -260,6 +293,22 @@ impl Network {
         layers
             .flat_map(|layer| [&mut layer.convolution.weights, &mut layer.bias])
             .chain([&mut self.bypass.weights])
+    }
+
+    /// A network of one tap, in integers.
+    pub fn export_integers(&self) -> IntegerNetwork {
+        let layer = |dense: &Dense| {
+            integer_layer(
+                dense.convolution.weights.value.view(),
+                dense.bias.value.row(0),
+            )
+        };
+        let no_bias = Array1::zeros(self.bypass.weights.value.ncols());
+        IntegerNetwork {
+            hidden: self.hidden.iter().map(layer).collect(),
+            output: layer(&self.output),
+            bypass: integer_layer(self.bypass.weights.value.view(), no_bias.view()),
+        }
     }
 
     pub fn export(&self) -> blocks::Network {

@@ -8,6 +8,7 @@ use melwire_codec::Band;
 use melwire_codec::blocks::codebook::reconstruct;
 use melwire_codec::blocks::layout::{HOP_VALUES, LATENT, PITCH_AT, VOICING_AT};
 use melwire_codec::blocks::{Level, Matrix, Model, file_of};
+use melwire_codec::note::block::{self, Observer, Turn};
 use ndarray::{Array2, s};
 
 use crate::augment::{SOURCE_RATE_HZ, between, rms};
@@ -16,6 +17,7 @@ use crate::corpus::Corpus;
 use crate::enhancer::Enhancer;
 use crate::loss::Loss;
 use crate::network::Network;
+use crate::notes::{PriorTrainer, Stretches};
 use crate::trainer::{TRAFFIC, Trainer};
 use crate::{Addition, Arguments, noise, rotation};
 
@@ -154,6 +156,36 @@ fn enhancing_starts_from_the_reference_decoder_and_lowers_its_loss() {
         .map(|step| enhancer.learn(&batch, step, 1000))
         .collect();
     assert!(losses.is_sorted_by(|a, b| a > b), "{losses:?}");
+}
+
+#[test]
+fn a_new_prior_learns_a_buzz_and_keeps_what_it_learned_in_integers() {
+    /// Sums the bits of the entries, as the range coder spends them.
+    struct Bits(f32, f32);
+    impl Observer for Bits {
+        fn chose(&mut self, turn: &Turn, entry: u8) {
+            let total: u32 = turn.frequencies.iter().sum();
+            self.0 += (total as f32 / turn.frequencies[usize::from(entry)] as f32).log2();
+            self.1 += 1.0;
+        }
+    }
+    let band = Band::Narrow;
+    let corpus = corpus(band);
+    let mut trainer = PriorTrainer::new(band, &corpus, Rng::with_seed(1));
+    let stretch = Stretches::new(band, &corpus).draw(0.0, &mut Rng::with_seed(2));
+    let bits = |trainer: &PriorTrainer| {
+        let mut bits = Bits(0.0, 0.0);
+        block::encode_with(&trainer.prior(), &stretch.targets, 150, 1, &mut bits);
+        bits.0 / bits.1
+    };
+    let before = bits(&trainer);
+    // Late steps, which seldom work out the whitening.
+    let losses = Vec::from_iter((513..533).map(|step| trainer.step(step, 100_000)));
+    let after = bits(&trainer);
+    assert!(
+        losses[19] < 0.9 * losses[0] && after < 0.9 * before,
+        "{losses:?}, {before} to {after}"
+    );
 }
 
 #[test]

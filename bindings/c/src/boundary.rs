@@ -52,12 +52,22 @@ pub(crate) fn checked<T>(pointer: *const T) -> Result<NonNull<T>, c_int> {
         .ok_or(MELWIRE_BAD_POINTER)
 }
 
+/// # Safety
+/// `pointer` is null, or reaches `length` values that do not change for the lifetime.
+pub(crate) unsafe fn slice<'a, T>(pointer: *const T, length: usize) -> Result<&'a [T], c_int> {
+    if length > isize::MAX as usize / size_of::<T>() {
+        return Err(MELWIRE_BAD_POINTER);
+    }
+    // SAFETY: the caller vouches for so many.
+    Ok(unsafe { std::slice::from_raw_parts(checked(pointer)?.as_ptr(), length) })
+}
+
 fn without_panic<T>(work: impl FnOnce() -> Result<T, c_int>) -> Result<T, c_int> {
     // A half-changed encoder or decoder may sound wrong, but is safe to use and to drop.
     catch_unwind(AssertUnwindSafe(work)).unwrap_or(Err(MELWIRE_INTERNAL_ERROR))
 }
 
-/// The count that `work` gives, which is at most a frame's samples, or its error code.
+/// The count that `work` gives, which fits an `int`, or its error code.
 pub(crate) fn status(work: impl FnOnce() -> Result<usize, c_int>) -> c_int {
     without_panic(work).map_or_else(|code| code, |count| count as c_int)
 }

@@ -2,7 +2,7 @@
 //!
 //! # Safety
 //! Every function asks the same of its caller. A pointer is null, or reaches as many values as the
-//! length beside it says. An encoder or a decoder is not yet destroyed, and no other thread uses it.
+//! length beside it says. What the library made is not yet destroyed, and no other thread uses it.
 #![allow(clippy::missing_safety_doc, reason = "it stands once, above")]
 #![allow(unsafe_code, reason = "C hands over raw pointers")]
 
@@ -10,6 +10,8 @@ mod boundary;
 mod decoder;
 mod encoder;
 mod error;
+mod pack;
+mod unpack;
 
 use std::ffi::{c_char, c_int};
 
@@ -17,6 +19,8 @@ pub use decoder::*;
 pub use encoder::*;
 pub use error::*;
 use melwire_codec::{Band, Bitrate, Frame};
+pub use pack::*;
+pub use unpack::*;
 
 /// The length of a frame, in milliseconds.
 pub const MELWIRE_FRAME_MS: c_int = 40;

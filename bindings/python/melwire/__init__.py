@@ -4,8 +4,9 @@
     heard, rate = melwire.decode(data)
 
 `thin` lowers a file's bitrate, `Encoder` and `Decoder` code a live stream frame by frame, and
-`analyze` and `synthesize` are the vocoder alone. Bad input raises `ValueError` or `TypeError`.
-Other threads run while a whole recording is encoded, decoded, analysed or synthesised.
+`analyze` and `synthesize` are the vocoder alone. `pack` makes a voice note of a few small packets,
+and `unpack` reads one. Bad input raises `ValueError` or `TypeError`. Other threads run while a whole
+recording is coded, analysed or synthesised.
 """
 
 import pkgutil
@@ -13,6 +14,7 @@ import pkgutil
 from ._files import decode, encode, thin
 from ._frames import Decoder, Encoder
 from ._native import VERSION as __version__
+from ._notes import NoteInfo, list_notes, pack, pack_lines, unpack
 from ._parameters import Parameters, analyze, synthesize
 
 # The code that protoc makes for the protocol is `melwire.v1`, which this package must not hide.
@@ -21,11 +23,16 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 __all__ = [
     "Decoder",
     "Encoder",
+    "NoteInfo",
     "Parameters",
     "__version__",
     "analyze",
     "decode",
     "encode",
+    "list_notes",
+    "pack",
+    "pack_lines",
     "synthesize",
     "thin",
+    "unpack",
 ]

@@ -18,13 +18,14 @@ MAX_PEAK = 100
 BLOCK_VALUES = 1 << 18
 
 
-def whole(name: str, value: object) -> int:
-    """A rate or a bitrate. Sound libraries give some as floats, such as 48000.0."""
+def whole(name: str, value: object, least: int = 1) -> int:
+    """A rate or a count. Sound libraries give some as floats, such as 48000.0."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number, not {type(value).__name__}")
     number: Any = value
-    if not 0 < number < 1 << 32 or number % 1:
-        raise ValueError(f"{name} must be a positive whole number under 2**32, not {value}")
+    if not least <= number < 1 << 32 or number % 1:
+        kind = "positive whole number" if least else "whole number from 0 and"
+        raise ValueError(f"{name} must be a {kind} under 2**32, not {value}")
     return int(number)
 
 

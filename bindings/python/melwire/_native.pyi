@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 
 _Floats: TypeAlias = NDArray[np.float32]
 _Sound: TypeAlias = tuple[Iterator[_Floats], int, int]
+_Request: TypeAlias = tuple[int | None, int | None, int, int, bool]
+_Description: TypeAlias = tuple[int, int | None, int, int | None, list[int]]
 
 __all__ = [
     "CEPSTRUM_AT",
@@ -16,8 +18,12 @@ __all__ = [
     "analyze",
     "decode",
     "encode",
+    "list_notes",
+    "pack",
+    "pack_lines",
     "synthesize",
     "thin",
+    "unpack",
 ]
 
 VERSION: str
@@ -29,6 +35,10 @@ def decode(data: bytes) -> tuple[_Floats, int]: ...
 def thin(data: bytes, bitrate: int) -> bytes: ...
 def analyze(sound: _Sound, wide: bool) -> tuple[_Floats, int]: ...
 def synthesize(values: _Floats, rate: int) -> _Floats: ...
+def pack(sound: _Sound, request: _Request) -> list[bytes]: ...
+def pack_lines(sound: _Sound, request: _Request) -> list[str]: ...
+def unpack(items: list[bytes], index: int | None) -> tuple[_Floats, int]: ...
+def list_notes(items: list[bytes]) -> list[_Description]: ...
 
 @final
 class Encoder:

@@ -1,6 +1,7 @@
 //! `melwire._native`, on which the Python package stands. That checks and converts the arguments.
 
 mod frames;
+mod notes;
 mod recordings;
 mod values;
 
@@ -8,6 +9,8 @@ mod values;
 mod _native {
     #[pymodule_export]
     use crate::frames::{Decoder, Encoder};
+    #[pymodule_export]
+    use crate::notes::{list_notes, pack, pack_lines, unpack};
     #[pymodule_export]
     use crate::recordings::{analyze, decode, encode, synthesize, thin};
 

@@ -1,6 +1,5 @@
 //! Whole recordings. The work is done without the GIL, in blocks between which Ctrl-C is heard.
 
-use std::ffi::CString;
 use std::num::NonZeroUsize;
 
 use melwire_audio::Resampler;
@@ -9,26 +8,28 @@ use melwire_codec::blocks::{self, StreamAnalyzer};
 use melwire_codec::file::{self, HEADER_BYTES, Header, Parser, Writer};
 use melwire_codec::{Band, Bitrate, DecoderKind, Frame, StreamEncoder, rows};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
-use pyo3::exceptions::{PyMemoryError, PyUserWarning};
+use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 use pyo3::types::PyIterator;
 
-use crate::values::{band, offered, refusal};
+use crate::values::{band, offered, refusal, warn};
 
 /// Ten minutes of speech, which decode in a fraction of a second.
 const BLOCK_FRAMES: usize = 15_000;
-/// Warnings name the line that called the package's function.
-const CALLER_DEPTH: i32 = 2;
 
-type Floats<'py> = Bound<'py, PyArray1<f32>>;
+pub(crate) type Floats<'py> = Bound<'py, PyArray1<f32>>;
 
 /// Blocks of interleaved samples, which nothing else refers to, with their channels and rate.
 #[derive(FromPyObject)]
 pub(crate) struct Sound<'py>(Bound<'py, PyIterator>, NonZeroUsize, u32);
 
-impl Sound<'_> {
+impl<'py> Sound<'py> {
+    pub(crate) fn py(&self) -> Python<'py> {
+        self.0.py()
+    }
+
     /// Hands all the sound to `take`, as mono at the band's rate.
-    fn stream(self, band: Band, mut take: impl FnMut(&[f32]) + Send) -> PyResult<()> {
+    pub(crate) fn stream(self, band: Band, mut take: impl FnMut(&[f32]) + Send) -> PyResult<()> {
         let Self(blocks, channels, rate_hz) = self;
         let py = blocks.py();
         let mut resampler = Resampler::new(rate_hz, band.sample_rate_hz())
@@ -60,18 +61,15 @@ fn parse(py: Python, data: &[u8]) -> PyResult<(Header, Vec<Frame>, u64)> {
     let (mut parser, mut frames) = (Parser::new(header), Vec::new());
     parser.push(&data[HEADER_BYTES..], &mut frames);
     let end = parser.finish();
-    let warn = |text: String| {
-        let category = py.get_type::<PyUserWarning>();
-        PyErr::warn(py, &category, &CString::new(text)?, CALLER_DEPTH)
-    };
     if end.cut_off {
-        warn("data is cut off; using the sound that it holds".into())?;
+        warn(py, "data is cut off; using the sound that it holds")?;
     }
     if end.extra_bytes > 0 {
         let extra = end.extra_bytes;
-        warn(format!(
-            "ignoring {extra} bytes after the end of the .mw file"
-        ))?;
+        warn(
+            py,
+            format_args!("ignoring {extra} bytes after the end of the .mw file"),
+        )?;
     }
     Ok((header, frames, end.sample_count))
 }

@@ -23,7 +23,7 @@ const MAX_PRODUCT: f32 = (i16::MAX as usize - 64 * SHAPE) as f32;
 const NEGLIGIBLE_SHARE: f32 = 0.007;
 
 /// A value for each entry.
-pub(super) type Costs = Aligned<ENTRIES>;
+pub(crate) type Costs = Aligned<ENTRIES>;
 
 /// One stage's vectors.
 #[derive(Clone)]
@@ -111,7 +111,7 @@ impl Codebook {
 
     /// `rest = vector − entry`.
     #[inline(always)]
-    pub(super) fn subtract(&self, entry: u8, vector: &Latent, rest: &mut Latent) {
+    pub(crate) fn subtract(&self, entry: u8, vector: &Latent, rest: &mut Latent) {
         let entry = &self.entries[usize::from(entry)];
         for at in 0..LATENT {
             rest[at] = vector[at] - self.scales[at] * f32::from(entry[at]);

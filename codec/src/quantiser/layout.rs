@@ -186,7 +186,7 @@ pub fn voicing_share(value: f32) -> f32 {
 }
 
 /// The parameters that the decoding network's `values` stand for, given the hop's coded pitch.
-pub(super) fn decoder_output(values: &HopValues, coded_pitch: f32) -> Parameters {
+pub(crate) fn decoder_output(values: &HopValues, coded_pitch: f32) -> Parameters {
     let mut mel_cepstrum: [f32; ORDER + 1] = std::array::from_fn(|m| values[m] * cepstrum_unit(m));
     // Nothing that can be played has a gain over 1.
     mel_cepstrum[0] = (mel_cepstrum[0] + REFERENCE_GAIN + MAKE_UP_GAIN).min(0.0);

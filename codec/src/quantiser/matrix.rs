@@ -13,6 +13,8 @@ use crate::vector::{WIDE, eight, native, store, zip_blocks};
 const MAX_ROWS: usize = 384;
 /// Columns that are stored and summed together: one cache line.
 pub const STRIP: usize = 64;
+/// The first column of each vector of a strip's sums, in the order that the kernel gives them.
+const TOTALS_AT: [usize; STRIP / 8] = [0, 16, 8, 24, 32, 48, 40, 56];
 
 /// A matrix whose elements are signed bytes, times a scale for each row.
 #[derive(Clone, Debug, Encode)]
@@ -50,6 +52,23 @@ impl Matrix {
         }
     }
 
+    /// A matrix of row-major `steps`, whose scales are all 1.
+    #[cfg(any(test, feature = "unstable"))]
+    pub fn of_integers(steps: &[i8], columns: usize) -> Self {
+        let rows = steps.chunks_exact(columns);
+        let strip = |start: usize, row: &[i8]| {
+            std::array::from_fn(|at| row.get(start + at).map_or(0, |step| step.cast_unsigned()))
+        };
+        Self {
+            columns,
+            scales: vec![1.0; rows.len()].into(),
+            strips: (0..columns)
+                .step_by(STRIP)
+                .flat_map(|start| rows.clone().map(move |row| strip(start, row)))
+                .collect(),
+        }
+    }
+
     /// The next matrix of an embedded file, whose bytes stay where they are.
     pub(crate) fn read(file: &mut Stored) -> Self {
         Self {
@@ -67,6 +86,12 @@ impl Matrix {
     /// How many columns it has.
     pub fn columns(&self) -> usize {
         self.columns
+    }
+
+    /// What a step of 1 is worth in each row.
+    #[cfg(feature = "unstable")]
+    pub fn scales(&self) -> &[f32] {
+        &self.scales
     }
 
     /// The elements of a row.
@@ -96,12 +121,48 @@ impl Matrix {
         self.scales[row]
     }
 
+    /// The bytes of a column, without their scales.
+    pub(crate) fn column_steps(&self, column: usize) -> impl Iterator<Item = i8> {
+        let strips = &self.strips[column / STRIP * self.rows()..][..self.rows()];
+        strips.iter().map(move |strip| strip[column % STRIP] as i8)
+    }
+
     /// `sums += ` the elements of a column.
     pub(super) fn add_column(&self, column: usize, sums: &mut [f32]) {
-        let strips = &self.strips[column / STRIP * self.rows()..];
-        for ((sum, scale), strip) in sums.iter_mut().zip(&*self.scales).zip(strips) {
-            *sum += f32::from(strip[column % STRIP] as i8) * scale;
+        let steps = self.column_steps(column);
+        for ((sum, scale), step) in sums.iter_mut().zip(&*self.scales).zip(steps) {
+            *sum += f32::from(step) * scale;
         }
+    }
+
+    /// `sums = input · bytes`, exactly and without the scales. The input must fit 16 bits.
+    ///
+    /// The rows must be a multiple of 16, and the columns of 64.
+    ///
+    /// Its scalar twin is `multiply_exactly_scalar`.
+    #[inline(always)]
+    pub(crate) fn multiply_exactly<S: Simd>(
+        &self,
+        simd: S,
+        input: &[i32],
+        terms: &mut Terms,
+        sums: &mut [i32],
+    ) {
+        terms.list(simd, &input[..self.rows()]);
+        let strips = self.strips.chunks_exact(self.rows());
+        for (strips, sums) in strips.zip(sums.as_chunks_mut::<STRIP>().0) {
+            for (at, total) in TOTALS_AT.into_iter().zip(terms.totals(simd, strips)) {
+                total.store_slice(&mut sums[at..at + 8]);
+            }
+        }
+    }
+
+    #[cfg(test)]
+    fn multiply_exactly_scalar(&self, input: &[i32]) -> Vec<i32> {
+        let terms = |column| self.column_steps(column).zip(input);
+        (0..self.columns)
+            .map(|column| terms(column).map(|(step, x)| i32::from(step) * x).sum())
+            .collect()
     }
 
     /// `sums += input · matrix`, with the input rounded to 16 bits. Rows whose input is zero, as
@@ -146,7 +207,7 @@ impl Matrix {
 }
 
 /// The rows that count in a product, two at a time, as the multiplier of 16-bit pairs takes them.
-pub(super) struct Terms {
+pub(crate) struct Terms {
     /// Each has its factor in the high half and its row in the low half.
     singles: [i32; MAX_ROWS + WIDE],
     rows: [[u16; 2]; MAX_ROWS / 2],
@@ -160,7 +221,7 @@ pub(super) struct Terms {
 
 impl Terms {
     /// Room for the terms of any product.
-    pub(super) fn new() -> Self {
+    pub(crate) fn new() -> Self {
         Self {
             singles: [0; MAX_ROWS + WIDE],
             rows: [[0; 2]; MAX_ROWS / 2],
@@ -181,12 +242,24 @@ impl Terms {
         }
         self.unit = peak.reduce_max() / f32::from(i16::MAX);
 
+        let mut factors = [0; MAX_ROWS];
+        for at in (0..scales.len()).step_by(lanes) {
+            let scaled = native(simd, input, at) * native(simd, scales, at) * self.unit.recip();
+            let rounded: S::i32s = scaled.round_ties_even().to_int();
+            rounded.store_slice(&mut factors[at..at + lanes]);
+        }
+        self.list(simd, &factors[..scales.len()]);
+    }
+
+    /// Lists the rows whose factor is not zero.
+    #[inline(always)]
+    fn list<S: Simd>(&mut self, simd: S, factors: &[i32]) {
+        let lanes = S::i32s::LEN;
         let (terms, mut count) = (&mut self.singles, 0);
         let mut rows = S::i32s::from_fn(simd, |lane| lane as i32);
         let mut factor_sums = S::i32s::splat(simd, 0);
-        for at in (0..scales.len()).step_by(lanes) {
-            let scaled = native(simd, input, at) * native(simd, scales, at) * self.unit.recip();
-            let factors: S::i32s = scaled.round_ties_even().to_int();
+        for factors in factors.chunks_exact(lanes) {
+            let factors = S::i32s::from_slice(simd, factors);
             let active = factors.simd_ne(0);
             ((factors << 16) | rows)
                 .compress(active)
@@ -204,11 +277,20 @@ impl Terms {
     }
 
     /// Adds the weighted sums of a strip's columns.
+    #[inline(always)]
+    fn add<S: Simd>(&self, simd: S, strips: &[Strip], sums: &mut [f32; STRIP]) {
+        for (at, total) in TOTALS_AT.into_iter().zip(self.totals(simd, strips)) {
+            let total: f32x8<S> = total.to_float();
+            store(total.mul_add(self.unit, eight(simd, sums, at)), sums, at);
+        }
+    }
+
+    /// The sums of a strip's columns, with each row weighted by its factor.
     ///
     /// Two neighbouring bytes are multiplied as one 16-bit number, `256·high + low + 128`, and the
     /// high one is multiplied again alone. The low one's sum follows, though the first overflows.
     #[inline(always)]
-    fn add<S: Simd>(&self, simd: S, strips: &[Strip], sums: &mut [f32; STRIP]) {
+    fn totals<S: Simd>(&self, simd: S, strips: &[Strip]) -> [i32x8<S>; STRIP / 8] {
         let mut totals = [[[i32x8::splat(simd, 0); 2]; 2]; 2];
         for (&[a, b], &factors) in self.rows[..self.pairs].iter().zip(&self.factors) {
             let factors: i16x16<S> = u32x8::splat(simd, factors).bitcast();
@@ -221,13 +303,13 @@ impl Terms {
                 }
             }
         }
-        for (at, [both, high]) in [0, 8, 32, 40].into_iter().zip(totals.as_flattened()) {
-            let low: f32x8<S> = (*both - (*high << 8) - 128 * self.factor_sum).to_float();
-            let (first, second) = low.interleave(high.to_float::<f32x8<S>>());
-            for (at, total) in [(at, first), (at + 16, second)] {
-                store(total.mul_add(self.unit, eight(simd, sums, at)), sums, at);
-            }
+        let mut sums = [[i32x8::splat(simd, 0); 2]; 4];
+        for (sums, [both, high]) in sums.iter_mut().zip(totals.as_flattened()) {
+            let low = *both - (*high << 8) - 128 * self.factor_sum;
+            *sums = low.interleave(*high).into();
         }
+        let [[a, b], [c, d], [e, f], [g, h]] = sums;
+        [a, b, c, d, e, f, g, h]
     }
 }
 
@@ -277,6 +359,25 @@ mod tests {
                     matrix.accumulate_scalar(input, &mut expected);
                     assert_close(&sums, &expected, tolerance, format!("{name}, {case}"));
                 }
+            }
+        }
+    }
+
+    #[test]
+    fn an_exact_product_equals_its_twins() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let random = Vec::from_iter((0..MAX_ROWS * 128).map(|_| rng.i8(..)));
+        let dense = [(); MAX_ROWS].map(|()| rng.i32(-32767..=32767));
+        for (steps, input) in [
+            (&random[..], dense),
+            (&random, dense.map(|x| x.max(0))),
+            (&[-127; MAX_ROWS * 128], [32767; MAX_ROWS]),
+        ] {
+            let matrix = Matrix::of_integers(steps, 128);
+            for (name, level) in instructions::offered() {
+                let mut sums = [1; 128];
+                dispatch!(level, simd => matrix.multiply_exactly(simd, &input, &mut Terms::new(), &mut sums));
+                assert_eq!(sums[..], matrix.multiply_exactly_scalar(&input), "{name}");
             }
         }
     }

@@ -14,13 +14,13 @@ use crate::model::{Model, ModelId, PerModel};
 use crate::parameters::{HOPS_PER_FRAME, Parameters};
 use crate::{Bitrate, DecoderKind, Frame};
 use codebook::Codebook;
-use layout::{LATENT, PitchMemory, SHAPE, STAGES};
+use layout::{HopValues, LATENT, Latent, PitchMemory, SHAPE, STAGES};
 use network::Runner;
 use rotated::RotatedStages;
 use search::{SILENCE, search};
 
 /// A stage, laid out on first use: low rates never pay for the later ones.
-fn codebook(model: ModelId, stage: usize) -> &'static Codebook {
+pub(crate) fn codebook(model: ModelId, stage: usize) -> &'static Codebook {
     static CODEBOOKS: [PerModel<Codebook>; STAGES] = [const { PerModel::new() }; STAGES];
     CODEBOOKS[stage].get(model, || {
         Codebook::new(&model.rotated_stages().stages[stage])
@@ -63,18 +63,23 @@ impl Quantiser {
         }
     }
 
-    pub(crate) fn quantise(
-        &mut self,
-        hops: &[Observation; HOPS_PER_FRAME],
-        bitrate: Bitrate,
-    ) -> Frame {
+    /// The next frame's latent, on the axes that the search works on.
+    pub(crate) fn latent(&mut self, hops: &[Observation; HOPS_PER_FRAME]) -> Latent {
         let mut latent = [0.0; LATENT];
         latent.copy_from_slice(
             self.network
                 .step(hops.each_ref().map(layout::encoder_input).as_flattened()),
         );
         latent[SHAPE..].copy_from_slice(&hops.each_ref().map(layout::log_pitch));
-        let latent = self.rotated.rotate(self.level, &latent);
+        self.rotated.rotate(self.level, &latent)
+    }
+
+    pub(crate) fn quantise(
+        &mut self,
+        hops: &[Observation; HOPS_PER_FRAME],
+        bitrate: Bitrate,
+    ) -> Frame {
+        let latent = self.latent(hops);
         let stages = (0..bitrate.frame_bytes()).map(|stage| codebook(self.model, stage));
         Frame::from_prefix(
             &search(self.level, stages, &latent, &layout::pitch_weights(hops)),
@@ -88,6 +93,7 @@ pub(crate) struct Dequantiser {
     model: &'static Model,
     network: Runner,
     pitch: PitchMemory,
+    least_bytes: usize,
 }
 
 impl Dequantiser {
@@ -100,22 +106,32 @@ impl Dequantiser {
             model,
             network: Runner::new(id.decoding_network(kind), level, &resting),
             pitch,
+            least_bytes: id.band().min_bitrate().frame_bytes(),
         }
     }
 
     /// The next four hops. For a missing frame they are the network's best guess.
     pub(crate) fn dequantise(&mut self, frame: Option<&Frame>) -> [Parameters; HOPS_PER_FRAME] {
-        let coded = frame.map(|frame| match frame.as_bytes() {
-            _ if is_silent(frame) => (self.model.silence, STAGES),
-            bytes => (
+        let (output, pitches) = self.outputs(frame.map(Frame::as_bytes));
+        std::array::from_fn(|hop| layout::decoder_output(&output[hop], pitches[hop]))
+    }
+
+    /// The network's output for the next four hops, and their coded pitch. Fewer bytes than the
+    /// band's shortest frame, as in a note, are presented as a frame of that length.
+    pub(crate) fn outputs(
+        &mut self,
+        bytes: Option<&[u8]>,
+    ) -> (&[HopValues], [f32; HOPS_PER_FRAME]) {
+        let coded = bytes.map(|bytes| match bytes.starts_with(&SILENCE) {
+            true => (self.model.silence, STAGES),
+            false => (
                 codebook::reconstruct(&self.model.codebooks, bytes),
-                bytes.len(),
+                bytes.len().max(self.least_bytes),
             ),
         });
         let (input, pitches) = self
             .pitch
             .advance(coded.as_ref().map(|(latent, bytes)| (latent, *bytes)));
-        let output = self.network.step(&input).as_chunks().0;
-        std::array::from_fn(|hop| layout::decoder_output(&output[hop], pitches[hop]))
+        (self.network.step(&input).as_chunks().0, pitches)
     }
 }

@@ -7,7 +7,7 @@ use super::layout::{LATENT, Latent, PitchWeights, SHAPE, STAGES};
 use crate::vector::{WIDE, set_bits, wide};
 
 /// A frame that starts with these bytes is digital silence. The search never picks them.
-pub(super) const SILENCE: [u8; 2] = [0, 0];
+pub(crate) const SILENCE: [u8; 2] = [0, 0];
 /// Paths kept between stages. Six, times two vectors of entries, fill the registers of AVX2.
 const BEAM: usize = 6;
 /// The errors after the first few bytes count this much too. Otherwise a long frame would start
@@ -25,7 +25,7 @@ struct Beam {
     bytes: [[u8; STAGES]; BEAM],
     /// Half the weighted squared length of each residual, plus `owed`.
     costs: [f32; BEAM],
-    /// What each path carries of its shorter prefixes' errors.
+    /// What each path carries of its shorter prefixes' errors, and its surcharge.
     owed: [f32; BEAM],
 }
 
@@ -38,19 +38,47 @@ pub fn search<'a>(
     target: &Latent,
     pitch_weights: &PitchWeights,
 ) -> [u8; STAGES] {
+    let start = Start {
+        chosen: &[],
+        surcharges: &Costs::ZERO,
+        prefix_weights: &PREFIX_WEIGHTS,
+    };
+    search_from(level, stages, target, pitch_weights, &start)
+}
+
+/// Where a search starts, and what it counts beside the final error.
+pub(crate) struct Start<'a> {
+    /// The entries that are settled already.
+    pub chosen: &'a [u8],
+    /// What each entry of the first stage searched costs, beside half its squared error.
+    pub surcharges: &'a Costs,
+    /// How much the error after each stage counts.
+    pub prefix_weights: &'a [f32],
+}
+
+/// The entries chosen so far, and then those of `stages` whose sum is nearest `residual`.
+pub(crate) fn search_from<'a>(
+    level: Level,
+    stages: impl Iterator<Item = &'a Codebook>,
+    residual: &Latent,
+    pitch_weights: &PitchWeights,
+    start: &Start,
+) -> [u8; STAGES] {
+    let mut bytes = [0; STAGES];
+    bytes[..start.chosen.len()].copy_from_slice(start.chosen);
     let mut beams = [Beam {
-        residuals: [*target; BEAM],
-        bytes: [[0; STAGES]; BEAM],
+        residuals: [*residual; BEAM],
+        bytes: [bytes; BEAM],
         costs: [0.0; BEAM],
         owed: [0.0; BEAM],
     }; 2];
     let [mut before, mut after] = beams.each_mut();
     let mut costs = [Costs::ZERO; BEAM];
-    for (stage, codebook) in stages.enumerate() {
+    for (stage, codebook) in (start.chosen.len()..).zip(stages) {
         extend(
             level,
-            stage,
-            codebook,
+            (stage, codebook),
+            start,
             pitch_weights,
             &mut costs,
             before,
@@ -64,17 +92,21 @@ pub fn search<'a>(
 
 fn extend(
     level: Level,
-    stage: usize,
-    codebook: &Codebook,
+    (stage, codebook): (usize, &Codebook),
+    start: &Start,
     pitch_weights: &PitchWeights,
     costs: &mut [Costs; BEAM],
     before: &Beam,
     after: &mut Beam,
 ) {
-    let prefix_weight = PREFIX_WEIGHTS.get(stage).unwrap_or(&0.0);
+    let prefix_weight = start.prefix_weights.get(stage).unwrap_or(&0.0);
+    let is_first = stage == start.chosen.len();
     dispatch!(level, simd => {
-        let costs = if stage == 0 {
+        let costs = if is_first {
             codebook.price(simd, &before.residuals[0], pitch_weights, &mut costs[0]);
+            for (cost, surcharge) in costs[0].0.iter_mut().zip(&start.surcharges.0) {
+                *cost += surcharge;
+            }
             &mut costs[..1]
         } else {
             codebook.estimate(simd, &before.residuals, &before.costs, pitch_weights, costs);
@@ -93,7 +125,8 @@ fn extend(
             after.bytes[rank][stage] = entry as u8;
             codebook.subtract(entry as u8, &before.residuals[path], &mut after.residuals[rank]);
             let error = weighted_square(simd, &after.residuals[rank], &weights);
-            after.owed[rank] = before.owed[path] + prefix_weight * error;
+            let owed = if is_first { start.surcharges.0[entry] } else { before.owed[path] };
+            after.owed[rank] = owed + prefix_weight * error;
             after.costs[rank] = after.owed[rank] + error;
         }
     });

@@ -18,7 +18,7 @@ use crate::analysis::Analyzer;
 use crate::parameters::Parameters;
 use crate::{Band, Bitrate, Decoder, DecoderKind, Encoder, Frame};
 
-const BANDS: [Band; 2] = [Band::Narrow, Band::Wide];
+pub(crate) const BANDS: [Band; 2] = [Band::Narrow, Band::Wide];
 
 fn bands_and_kinds() -> impl Iterator<Item = (Band, DecoderKind)> {
     let with_kinds = |band| DecoderKind::ALL.iter().map(move |&kind| (band, kind));
@@ -26,7 +26,7 @@ fn bands_and_kinds() -> impl Iterator<Item = (Band, DecoderKind)> {
 }
 
 /// Three seconds of real speech.
-fn speech(band: Band) -> Vec<f32> {
+pub(crate) fn speech(band: Band) -> Vec<f32> {
     let name = match band {
         Band::Narrow => "wav/hts1a.wav",
         Band::Wide => "raw/speech_orig_16k.wav",
@@ -85,7 +85,7 @@ fn decode(band: Band, frames: &[Frame]) -> Vec<f32> {
     decode_with(Decoder::new(band), frames.iter().map(Some))
 }
 
-fn level_db(samples: &[f32]) -> f32 {
+pub(crate) fn level_db(samples: &[f32]) -> f32 {
     let energy: f32 = samples.iter().map(|sample| sample * sample).sum();
     10.0 * (energy / samples.len() as f32 + 1e-20).log10()
 }

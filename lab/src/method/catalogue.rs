@@ -36,6 +36,8 @@ const OPUS: &str = "opusenc --quiet --speech --hard-cbr --framesize 40 --bitrate
 pub(super) const CATALOGUE: &[Entry] = &[
     entry("codec", codec::quantised, &[],
         "The Melwire codec, through its frames"),
+    entry("note", codec::note, &[],
+        "The Melwire codec, through the packets of a voice note"),
     entry("vocoder", codec::unquantised, &[],
         "The codec's analysis and synthesis, unquantised"),
     entry("original", codec::untouched, &[],

@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use melwire_codec::note::{Inbox, Options, PackError, Packer, Size};
 use melwire_codec::{Bitrate, DecoderKind, Frame, StreamDecoder, StreamEncoder, blocks};
 
 use super::loss::Loss;
@@ -18,6 +19,14 @@ pub(super) fn quantised(settings: &mut Settings) -> Built {
         bitrate: Bitrate::new(bitrate)?,
         kind: settings.choice("decoder", &kinds)?,
     }))
+}
+
+pub(super) fn note(settings: &mut Settings) -> Built {
+    let bitrate = settings.number("bitrate", 1200, 200..=3200)?;
+    let bytes = settings.number("packet_bytes", Options::DEFAULT_PACKET_BYTES, 24..=1024)?;
+    Ok(Box::new(Packed(
+        Options::new(Size::Bitrate(bitrate)).with_packet_bytes(bytes),
+    )))
 }
 
 pub(super) fn unquantised(_: &mut Settings) -> Built {
@@ -64,6 +73,31 @@ impl Process for Quantised {
 
     fn can_lose_frames(&self) -> bool {
         true
+    }
+}
+
+struct Packed(Options);
+
+impl Process for Packed {
+    fn run(&self, speech: &Speech, _: Loss) -> Result<Resynthesis, Error> {
+        let pack = || -> Result<_, PackError> {
+            let mut packer = Packer::new(speech.band, self.0)?;
+            packer.push(&speech.samples)?;
+            packer.finish()
+        };
+        let packets = pack().map_err(|refusal| Error::Invalid(refusal.to_string()))?;
+
+        let (start, mut inbox) = (Instant::now(), Inbox::new());
+        for packet in &packets {
+            inbox
+                .add(packet)
+                .expect("the packer's own packets are sound");
+        }
+        let samples = inbox.notes()[0].speech().flatten().collect();
+        Ok(Resynthesis {
+            bitstream: Some(packets.concat()),
+            ..finish(speech, samples, start)
+        })
     }
 }
 

@@ -3,6 +3,7 @@
 
 mod fallback;
 mod microphones;
+mod notes;
 mod oddities;
 mod routing;
 mod unplugging;

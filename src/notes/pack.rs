@@ -1,0 +1,73 @@
+use std::path::PathBuf;
+
+use melwire_codec::note::{Options, Packer, Size};
+
+use super::destination::Destination;
+use crate::options::{self, BandOption, SoundIn};
+
+const EXAMPLES: &str = "\
+Examples:
+  melwire pack talk.wav note/                                  A file for each packet
+  melwire pack talk.wav note/ --packets 1 --packet-bytes 340   One satellite message
+  melwire pack talk.wav - --packet-bytes 160 --spare 1         SMS, of which one may be lost";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Pack {
+    /// WAV, FLAC, MP3, Ogg Vorbis, M4A or AIFF at any rate, or - for standard input
+    input: PathBuf,
+    /// A folder, for a file a packet; or a .txt file or -, for a line of text a packet
+    output: PathBuf,
+    /// The longest packet, 24 to 1024; or for text the longest line, 38 to 1406
+    #[arg(long, value_name = "N", default_value_t = Options::DEFAULT_PACKET_BYTES, allow_negative_numbers = true)]
+    packet_bytes: usize,
+    /// Bits a second, headers included: 200 to 3200 [default: 600, or 1200 with --wide]
+    #[arg(long, allow_negative_numbers = true)]
+    bitrate: Option<u32>,
+    /// Fill this many packets, whatever bitrate that gives
+    #[arg(
+        long,
+        value_name = "N",
+        conflicts_with = "bitrate",
+        allow_negative_numbers = true
+    )]
+    packets: Option<usize>,
+    /// Add this many parity packets, so that any N packets may be lost
+    #[arg(
+        long,
+        value_name = "N",
+        default_value_t = 0,
+        allow_negative_numbers = true
+    )]
+    spare: usize,
+    #[command(flatten)]
+    band: BandOption,
+    #[command(flatten)]
+    sound: SoundIn,
+}
+
+impl Pack {
+    pub fn run(self) -> anyhow::Result<()> {
+        let band = self.band.band();
+        let destination = Destination::new(&self.output, &self.input)?;
+        let mut packer = Packer::new(band, self.options(destination.is_text()))?;
+        let reader = self
+            .sound
+            .reader(options::open(&self.input)?, band.sample_rate_hz())?;
+        options::stream(reader, "packing", |samples| Ok(packer.push(samples)?))?;
+        destination.write(&packer.finish()?, self.spare)
+    }
+
+    fn options(&self, is_text: bool) -> Options {
+        let size = self
+            .packets
+            .map(Size::Packets)
+            .or(self.bitrate.map(Size::Bitrate));
+        let options = Options::new(size.unwrap_or(Size::default_for(self.band.band())));
+        match is_text {
+            true => options.with_line_chars(self.packet_bytes),
+            false => options.with_packet_bytes(self.packet_bytes),
+        }
+        .with_spare(self.spare)
+    }
+}
