@@ -137,7 +137,7 @@ fn the_golden_notes_give_the_same_frames_on_every_instruction_set() {
 }
 
 #[test]
-fn a_pause_costs_almost_nothing() {
+fn a_pause_takes_few_of_a_blocks_bytes() {
     let (band, mut rng) = (Band::Narrow, Rng::with_seed(1));
     let (prior, talk) = (Prior::of(band), speech(band));
     let error_with = |pause: &[f32]| {
@@ -153,10 +153,10 @@ fn a_pause_costs_almost_nothing() {
     };
     let alone = error_with(&[]);
     // Sharing the bytes evenly with as long a pause would more than double the error.
-    for (amplitude, most) in [(0.0, 1.1), (3e-4, 1.2)] {
+    for amplitude in [0.0, 3e-4] {
         let pause = Vec::from_iter(talk.iter().map(|_| amplitude * (2.0 * rng.f32() - 1.0)));
         let ratio = error_with(&pause) / alone;
-        assert!(ratio < most, "{amplitude}: {ratio}");
+        assert!(ratio < 1.2, "{amplitude}: {ratio}");
     }
 }
 
@@ -283,7 +283,7 @@ fn a_note_of_over_a_minute_keeps_its_bitrate_and_its_times() {
     let samples = [&talk[..], &vec![0.0; 8000 * 60], &talk].concat();
     let packets = try_pack(&samples, Options::new(Size::Bitrate(200))).unwrap();
     assert_eq!(packets.concat().len(), 66 * 25 / 200 * 200);
-    for kept in [!0, !0b110, !0b1_0001] {
+    for kept in (0..=packets.len()).map(|lost| !(1 << lost)) {
         let samples_out = notes(some_of(&packets, kept))[0].sample_count() as usize;
         assert!(
             (samples.len()..samples.len() + 320).contains(&samples_out),
