@@ -3,6 +3,7 @@
 mod arrivals;
 mod describe;
 mod destination;
+mod microphone;
 mod pack;
 mod unpack;
 

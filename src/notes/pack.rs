@@ -1,23 +1,27 @@
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
+use anyhow::{anyhow, ensure};
 use melwire_codec::note::{Options, Packer, Size};
 
 use super::destination::Destination;
+use super::microphone::{self, Microphone};
 use crate::options::{self, BandOption, SoundIn};
 
 const EXAMPLES: &str = "\
 Examples:
+  melwire pack note/                                           From the microphone
   melwire pack talk.wav note/                                  A file for each packet
   melwire pack talk.wav note/ --packets 1 --packet-bytes 340   One satellite message
   melwire pack talk.wav - --packet-bytes 160 --spare 1         SMS, of which one may be lost";
 
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = EXAMPLES, override_usage = "melwire pack [OPTIONS] [INPUT] <OUTPUT>")]
 pub struct Pack {
-    /// WAV, FLAC, MP3, Ogg Vorbis, M4A or AIFF at any rate, or - for standard input
+    /// WAV, FLAC, MP3, Ogg Vorbis, M4A or AIFF at any rate, or - for standard input. Without it,
+    /// the microphone is recorded
     input: PathBuf,
     /// A folder, for a file a packet; or a .txt file or -, for a line of text a packet
-    output: PathBuf,
+    output: Option<PathBuf>,
     /// The longest packet, 24 to 1024; or for text the longest line, 38 to 1406
     #[arg(long, value_name = "N", default_value_t = Options::DEFAULT_PACKET_BYTES, allow_negative_numbers = true)]
     packet_bytes: usize,
@@ -44,18 +48,48 @@ pub struct Pack {
     band: BandOption,
     #[command(flatten)]
     sound: SoundIn,
+    #[command(flatten)]
+    microphone: Microphone,
 }
 
 impl Pack {
     pub fn run(self) -> anyhow::Result<()> {
         let band = self.band.band();
-        let destination = Destination::new(&self.output, &self.input)?;
+        let Some(output) = &self.output else {
+            return self.record(&self.input);
+        };
+        let destination = Destination::new(output, &self.input)?;
         let mut packer = Packer::new(band, self.options(destination.is_text()))?;
         let reader = self
             .sound
             .reader(options::open(&self.input)?, band.sample_rate_hz())?;
         options::stream(reader, "packing", |samples| Ok(packer.push(samples)?))?;
         destination.write(&packer.finish()?, self.spare)
+    }
+
+    fn record(&self, output: &Path) -> anyhow::Result<()> {
+        ensure!(
+            !options::names_sound(output),
+            "{}: name a folder, a .txt file or - after it",
+            output.display()
+        );
+        ensure!(
+            !self.sound.is_raw(),
+            "--raw is for an input file; name one before the output"
+        );
+        let (band, destination) = (self.band.band(), Destination::new(output, Path::new(""))?);
+        let mut packer = Packer::new(band, self.options(destination.is_text()))?;
+        let speech = self.microphone.record(band.sample_rate_hz())?;
+        let pack = || {
+            packer.push(&speech)?;
+            destination.write(&packer.finish()?, self.spare)
+        };
+        pack().map_err(
+            |error| match microphone::keep(&speech, band.sample_rate_hz()) {
+                Ok(path) => anyhow!("{error:#}; the recording is kept as {}", path.display()),
+                Err(cause) => anyhow!("{error:#}; and the recording cannot be kept: {cause:#}"),
+            },
+        )
     }
 
     fn options(&self, is_text: bool) -> Options {

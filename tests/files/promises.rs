@@ -31,7 +31,9 @@ fn every_command_has_its_flags_and_an_example() {
         ("thin", "--bitrate"),
         (
             "pack",
-            &format!("--packet-bytes --bitrate --packets --spare {sound} {pick}"),
+            &format!(
+                "--packet-bytes --bitrate --packets --spare --input-device --duration {sound} {pick}"
+            ),
         ),
         ("unpack", "--note --output-device --raw --rate --format"),
         ("info", "--no-ffmpeg"),

@@ -91,6 +91,23 @@ impl Input {
         let (capture, sender) = LiveCapture::new();
         (Self(Box::new(capture)), sender)
     }
+
+    /// Hands `take` the sound at [`SAMPLE_RATE_HZ`] in real time, outside any call and unprocessed,
+    /// until it returns false. It is called every few milliseconds, with whatever samples and
+    /// events have come.
+    pub fn record(mut self, mut take: impl FnMut(&[f32], &[crate::Event]) -> bool) {
+        self.0.start(Instant::now());
+        loop {
+            let mut events = Vec::new();
+            let block = self.0.read(Instant::now(), &mut events);
+            if !take(block.as_ref().map_or(&[], |block| block), &events) {
+                return;
+            }
+            if block.is_none() {
+                std::thread::sleep(BLOCK_DURATION / 2);
+            }
+        }
+    }
 }
 
 /// Where a call is heard.
