@@ -28,7 +28,7 @@ const PAUSE_FRAMES: u32 = 5;
 const PAUSE_PATIENCE_FRAMES: u32 = 200;
 const SLIGHTLY_LATE_MS: i64 = 120;
 /// Speech that is later than this is dropped, since it would hold up the conversation.
-const STALE_MS: i64 = 800;
+const STALE_MS: i64 = 600;
 /// Until the first stall, more is allowed: a call's first words wait while the link is measured.
 const FIRST_STALE_MS: i64 = 1500;
 /// The pace changes within words only after this many frames off time with no quiet one among them.
@@ -209,7 +209,12 @@ impl JitterBuffer {
         let is_late = late_ms > if is_resuming { ON_TIME_MS } else { FRAME_MS };
         let is_early = late_ms < -ON_TIME_MS;
         self.quiet_frames = count(self.quiet_frames, is_quiet);
-        self.late_frames = count(self.late_frames, is_late);
+        // First words that are very late count twice, and so wait half as long.
+        let is_very_late = late_ms > STALE_MS;
+        self.late_frames = count(
+            self.late_frames.saturating_add(is_very_late.into()),
+            is_late,
+        );
         self.off_time_frames = count(self.off_time_frames, (is_late || is_early) && !is_quiet);
         let has_waited = self.late_frames > PAUSE_PATIENCE_FRAMES;
         let must_hurry = is_late && is_resuming || has_waited && late_ms > SLIGHTLY_LATE_MS;

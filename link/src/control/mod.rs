@@ -293,7 +293,8 @@ impl Controller {
 
     /// Trips the circuit breaker until the next feedback.
     pub fn throttle(&mut self, now: Time) {
-        if self.breaker.note_overdue(now) {
+        // Before the first feedback, the path may only be long.
+        if self.rtt().is_some() && self.breaker.note_overdue(now) {
             debug!("feedback is overdue");
             self.replan(self.conditions.demand, now);
         }
