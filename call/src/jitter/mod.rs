@@ -28,7 +28,7 @@ const PAUSE_FRAMES: u32 = 5;
 const PAUSE_PATIENCE_FRAMES: u32 = 200;
 const SLIGHTLY_LATE_MS: i64 = 120;
 /// Speech that is later than this is dropped, since it would hold up the conversation.
-const STALE_MS: i64 = 600;
+const STALE_MS: i64 = 500;
 /// Until the first stall, more is allowed: a call's first words wait while the link is measured.
 const FIRST_STALE_MS: i64 = 1500;
 /// The pace changes within words only after this many frames off time with no quiet one among them.

@@ -287,7 +287,11 @@ impl Controller {
 
     /// Takes the rate at which the peer's probes arrived here.
     pub fn take_reverse_rate(&mut self, bps: f64, now: Time) {
+        let before_bps = self.capacity.bps();
         self.capacity.guess(bps);
+        // What was sent at the lower guess has left sooner than was thought.
+        let sooner = (before_bps / self.capacity.bps()).min(1.0);
+        self.idle_at = self.idle_at.min(now + (self.idle_at - now).mul_f64(sooner));
         self.replan(self.conditions.demand, now);
     }
 
