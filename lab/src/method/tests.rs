@@ -178,7 +178,7 @@ fn mfccs_with_an_energy_in_place_of_c0_are_replayed_at_their_level() {
 #[test]
 fn a_wrong_name_key_or_value_is_answered_with_the_right_ones() {
     for (name, setting, words) in [
-        ("melp", ("order", "1"), "choose from codec, vocoder"),
+        ("melp", ("order", "1"), "choose from codec, note,"),
         (
             "imai",
             ("oder", "9"),
