@@ -31,6 +31,8 @@ const SLIGHTLY_LATE_MS: i64 = 120;
 const STALE_MS: i64 = 500;
 /// Until the first stall, more is allowed: a call's first words wait while the link is measured.
 const FIRST_STALE_MS: i64 = 1500;
+/// A talker's first six seconds are not hurried for being very late.
+const FIRST_SENTENCE_FRAMES: u64 = 150;
 /// The pace changes within words only after this many frames off time with no quiet one among them.
 const PATIENCE_FRAMES: u32 = 75;
 /// After a second with nothing, the speaker is taken to have paused.
@@ -209,12 +211,11 @@ impl JitterBuffer {
         let is_late = late_ms > if is_resuming { ON_TIME_MS } else { FRAME_MS };
         let is_early = late_ms < -ON_TIME_MS;
         self.quiet_frames = count(self.quiet_frames, is_quiet);
-        // First words that are very late count twice, and so wait half as long.
-        let is_very_late = late_ms > STALE_MS;
-        self.late_frames = count(
-            self.late_frames.saturating_add(is_very_late.into()),
-            is_late,
-        );
+        self.late_frames = count(self.late_frames, is_late);
+        // Very late speech holds up the conversation, so it waits no longer for a pause.
+        if late_ms > STALE_MS && self.counts.played > FIRST_SENTENCE_FRAMES {
+            self.late_frames = self.late_frames.saturating_add(PAUSE_PATIENCE_FRAMES);
+        }
         self.off_time_frames = count(self.off_time_frames, (is_late || is_early) && !is_quiet);
         let has_waited = self.late_frames > PAUSE_PATIENCE_FRAMES;
         let must_hurry = is_late && is_resuming || has_waited && late_ms > SLIGHTLY_LATE_MS;

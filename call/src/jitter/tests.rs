@@ -206,7 +206,7 @@ fn a_backlog_of_a_second_is_played_whole_and_its_delay_is_won_back_in_pauses() {
             Step::Play { ms, .. } => {
                 let number = buffer.last_taken().unwrap();
                 let is_in_pause = !(1..50).contains(&(number % 60));
-                assert!(ms >= FRAME_MS || is_in_pause || number >= 100, "{number}");
+                assert!(ms >= FRAME_MS || is_in_pause || number >= 150, "{number}");
                 ms
             }
             _ => 10,
