@@ -161,8 +161,7 @@ impl<T, A: Address> Room<T, A> {
         let Some(member) = self.member(id) else {
             return Ok(0);
         };
-        let _span = tracing::debug_span!("downlink", caller = id).entered();
-        member.mailbox.link.receive_message(&mut message, now);
+        downlink(id).in_scope(|| member.mailbox.link.receive_message(&mut message, now));
         self.forward(id, message.packets, now)
     }
 
@@ -175,8 +174,8 @@ impl<T, A: Address> Room<T, A> {
         now: Time,
     ) -> Option<Result<usize, Excess>> {
         let member = self.member(id)?;
-        let _span = tracing::debug_span!("downlink", caller = id).entered();
-        let mut packets = member.mailbox.link.receive_datagram(bytes, from, now)?;
+        let link = &mut member.mailbox.link;
+        let mut packets = downlink(id).in_scope(|| link.receive_datagram(bytes, from, now))?;
         packets.retain(|packet| packet.bitrate() >= member.caller.band.min_bitrate());
         Some(self.forward(id, packets, now))
     }
@@ -211,6 +210,7 @@ impl<T, A: Address> Room<T, A> {
         for (mut packet, is_overtaken) in fresh {
             packet.caller = speaker;
             for listener in self.members.iter_mut().filter(|m| m.id() != speaker) {
+                let _span = downlink(listener.id()).entered();
                 // The stream promises each caller's packets in order.
                 let mailbox = &mut listener.mailbox;
                 if (!is_overtaken || mailbox.link.uses_datagrams())
@@ -241,6 +241,11 @@ impl<T, A: Address> Room<T, A> {
         }
         Some(leaver)
     }
+}
+
+/// Names the listener in what their link logs.
+fn downlink(id: u32) -> tracing::Span {
+    tracing::debug_span!("downlink", caller = id)
 }
 
 #[cfg(test)]
