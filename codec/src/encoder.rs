@@ -2,8 +2,9 @@ use std::fmt;
 
 use fearless_simd::Level;
 
-use crate::analysis::Analyzer;
+use crate::analysis::{Analyzer, Observation};
 use crate::model::ModelId;
+use crate::parameters::HOPS_PER_FRAME;
 use crate::quantiser::layout::{self, Latent, PitchWeights};
 use crate::quantiser::{self, Quantiser};
 use crate::{Band, Bitrate, Error, Frame, instructions};
@@ -67,27 +68,53 @@ impl Encoder {
     pub fn encode(&mut self, samples: &[f32]) -> Result<Frame, Error> {
         self.band.check(self.bitrate)?;
         self.band.check_frame_samples(samples.len())?;
-        Ok(self.encode_checked(samples))
+        let target = self.measure(samples);
+        Ok(self.search(target.as_ref()))
     }
 
     /// What the next frame would approximate, unless it is digital silence.
-    pub(crate) fn measure(&mut self, samples: &[f32]) -> Option<(Latent, PitchWeights)> {
-        let hops = self.analyzer.analyze(samples);
-        let latent = self.quantiser.latent(&hops);
-        (!self.analyzer.is_silent()).then(|| (latent, layout::pitch_weights(&hops)))
+    pub(crate) fn measure(&mut self, samples: &[f32]) -> Option<Target> {
+        let analysis = self.analyze(samples);
+        self.target(&analysis)
     }
 
-    pub(crate) fn encode_checked(&mut self, samples: &[f32]) -> Frame {
-        let frame = self
-            .quantiser
-            .quantise(&self.analyzer.analyze(samples), self.bitrate);
-        if self.analyzer.is_silent() {
-            quantiser::silent_frame(self.bitrate)
-        } else {
-            frame
+    /// The first step of encoding a frame of samples.
+    pub(crate) fn analyze(&mut self, samples: &[f32]) -> Analysis {
+        Analysis {
+            hops: self.analyzer.analyze(samples),
+            is_silent: self.analyzer.is_silent(),
+        }
+    }
+
+    /// The other two steps, for a run of frames. Each step takes them all before the next starts,
+    /// so that its tables stay in the cache.
+    pub(crate) fn quantise(&mut self, analyses: &[Analysis], frames: &mut Vec<Frame>) {
+        let targets = Vec::from_iter(analyses.iter().map(|analysis| self.target(analysis)));
+        frames.extend(targets.iter().map(|target| self.search(target.as_ref())));
+    }
+
+    fn target(&mut self, Analysis { hops, is_silent }: &Analysis) -> Option<Target> {
+        let latent = self.quantiser.latent(hops);
+        (!is_silent).then(|| (latent, layout::pitch_weights(hops)))
+    }
+
+    fn search(&self, target: Option<&Target>) -> Frame {
+        match target {
+            Some((latent, weights)) => self.quantiser.quantise(latent, weights, self.bitrate),
+            None => quantiser::silent_frame(self.bitrate),
         }
     }
 }
+
+/// What the analyser found in a frame of samples.
+#[derive(Debug)]
+pub(crate) struct Analysis {
+    hops: [Observation; HOPS_PER_FRAME],
+    is_silent: bool,
+}
+
+/// What a frame should approximate, and how much each hop's pitch counts.
+type Target = (Latent, PitchWeights);
 
 impl fmt::Debug for Encoder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

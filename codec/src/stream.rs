@@ -4,6 +4,9 @@ use crate::framer::Framer;
 use crate::model::ModelId;
 use crate::{Band, Bitrate, Decoder, DecoderKind, Encoder, Error, Frame};
 
+/// The most frames that go through each step of the encoder together.
+const BATCH_FRAMES: usize = 32;
+
 /// Encodes a recording that arrives in pieces. How it is cut changes no frame.
 #[derive(Debug)]
 pub struct StreamEncoder {
@@ -35,9 +38,12 @@ impl StreamEncoder {
     /// Appends the frames that `samples` complete.
     pub fn push(&mut self, samples: &[f32], frames: &mut Vec<Frame>) {
         self.samples += samples.len() as u64;
-        self.framer.push(samples, |frame| {
-            frames.push(self.encoder.encode_checked(frame))
-        });
+        for samples in samples.chunks(BATCH_FRAMES * self.encoder.band().frame_samples()) {
+            let mut analyses = Vec::new();
+            self.framer
+                .push(samples, |frame| analyses.push(self.encoder.analyze(frame)));
+            self.encoder.quantise(&analyses, frames);
+        }
     }
 
     /// Appends the last frames, for [`Band::frames_for`] in all, and returns the number of samples

@@ -14,7 +14,7 @@ use crate::model::{Model, ModelId, PerModel};
 use crate::parameters::{HOPS_PER_FRAME, Parameters};
 use crate::{Bitrate, DecoderKind, Frame};
 use codebook::Codebook;
-use layout::{HopValues, LATENT, Latent, PitchMemory, SHAPE, STAGES};
+use layout::{HopValues, LATENT, Latent, PitchMemory, PitchWeights, SHAPE, STAGES};
 use network::Runner;
 use rotated::RotatedStages;
 use search::{SILENCE, search};
@@ -74,17 +74,15 @@ impl Quantiser {
         self.rotated.rotate(self.level, &latent)
     }
 
+    /// The frame whose entries come nearest `latent`.
     pub(crate) fn quantise(
-        &mut self,
-        hops: &[Observation; HOPS_PER_FRAME],
+        &self,
+        latent: &Latent,
+        pitch_weights: &PitchWeights,
         bitrate: Bitrate,
     ) -> Frame {
-        let latent = self.latent(hops);
         let stages = (0..bitrate.frame_bytes()).map(|stage| codebook(self.model, stage));
-        Frame::from_prefix(
-            &search(self.level, stages, &latent, &layout::pitch_weights(hops)),
-            bitrate,
-        )
+        Frame::from_prefix(&search(self.level, stages, latent, pitch_weights), bitrate)
     }
 }
 
