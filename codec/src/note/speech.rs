@@ -16,8 +16,9 @@ pub(super) fn speak<'a>(
     prior: &'static Prior,
     spans: Vec<Span<'a>>,
 ) -> impl Iterator<Item = Vec<f32>> + Send + 'a {
-    let mut voice = Voice::new(prior);
-    let mut early = prior.model().band().delay_samples();
+    let model = prior.model();
+    let mut voice = Voice::new(model);
+    let mut early = model.band().delay_samples();
     let pieces = spans.into_iter().flat_map(|span| match span {
         Span::Block(_) => vec![span],
         Span::Gap(frames) => (0..frames)

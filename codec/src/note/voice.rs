@@ -1,6 +1,7 @@
 //! Speaks a note's frames, between the reference decoder and the enhanced one.
 
-use super::block::{self, COARSEST_STRIDE, Entries, Prior, Stretch};
+use super::block::{COARSEST_STRIDE, Entries, Stretch};
+use crate::model::ModelId;
 use crate::parameters::{Parameters, hop_samples};
 use crate::quantiser::Dequantiser;
 use crate::quantiser::layout::decoder_output;
@@ -13,17 +14,17 @@ const ENHANCED_SHARE_PER_GRADE: f32 = 0.1;
 
 /// Its output trails the encoder's input by [`Band::delay_samples`](crate::Band::delay_samples).
 pub(super) struct Voice {
-    prior: &'static Prior,
+    model: ModelId,
     reference: Dequantiser,
     enhanced: Dequantiser,
     synthesizer: Synthesizer,
 }
 
 impl Voice {
-    pub(super) fn new(prior: &'static Prior) -> Self {
-        let (model, level) = (prior.model(), instructions::level());
+    pub(super) fn new(model: ModelId) -> Self {
+        let level = instructions::level();
         Self {
-            prior,
+            model,
             reference: Dequantiser::new(model, DecoderKind::Reference, level),
             enhanced: Dequantiser::new(model, DecoderKind::Enhanced, level),
             synthesizer: Synthesizer::new(model, DecoderKind::Enhanced, level),
@@ -31,18 +32,16 @@ impl Voice {
     }
 
     pub(super) fn speak(&mut self, stretch: &Stretch) -> Vec<f32> {
-        let band = self.prior.model().band();
-        let latents = block::latents(self.prior, stretch);
+        let band = self.model.band();
         let share = ENHANCED_SHARE_PER_GRADE * (stretch.grade + 1) as f32;
         let mut speech = vec![0.0; stretch.frames.len() * band.frame_samples()];
         for (frame, speech) in speech.chunks_exact_mut(band.frame_samples()).enumerate() {
             // In a block that was cut very short, a frame without entries repeats one just before it.
-            let mut earlier = (0..=frame).rev().take(COARSEST_STRIDE);
-            let source = earlier.find(|&at| stretch.frames[at].depth() > 0);
-            let entries = source.map_or(Entries::SILENT, |at| stretch.frames[at]);
-            let coded = Some((entries.as_bytes(), latents[source.unwrap_or(frame)]));
-            let (plain, pitches) = self.reference.outputs(coded);
-            let (crisp, _) = self.enhanced.outputs(coded);
+            let mut earlier = stretch.frames[..=frame].iter().rev().take(COARSEST_STRIDE);
+            let entries = earlier.find(|entries| entries.depth() > 0).copied();
+            let entries = entries.unwrap_or(Entries::SILENT);
+            let (plain, pitches) = self.reference.outputs(Some(entries.as_bytes()));
+            let (crisp, _) = self.enhanced.outputs(Some(entries.as_bytes()));
             for (hop, speech) in speech.chunks_exact_mut(hop_samples(band)).enumerate() {
                 let blend = |at: usize| plain[hop][at] + share * (crisp[hop][at] - plain[hop][at]);
                 let parameters = match entries.is_silent() {

@@ -110,23 +110,22 @@ impl Dequantiser {
 
     /// The next four hops. For a missing frame they are the network's best guess.
     pub(crate) fn dequantise(&mut self, frame: Option<&Frame>) -> [Parameters; HOPS_PER_FRAME] {
-        let stages = &self.model.codebooks;
-        let coded = frame.map(Frame::as_bytes);
-        let coded = coded.map(|bytes| (bytes, codebook::reconstruct(stages, bytes)));
-        let (output, pitches) = self.outputs(coded);
+        let (output, pitches) = self.outputs(frame.map(Frame::as_bytes));
         std::array::from_fn(|hop| layout::decoder_output(&output[hop], pitches[hop]))
     }
 
-    /// The network's output for the next four hops, and their coded pitch, from a frame's bytes and
-    /// the latent that they stand for. Fewer bytes than the band's shortest frame, as in a note, are
-    /// presented as a frame of that length.
+    /// The network's output for the next four hops, and their coded pitch. Fewer bytes than the
+    /// band's shortest frame, as in a note, are presented as a frame of that length.
     pub(crate) fn outputs(
         &mut self,
-        coded: Option<(&[u8], Latent)>,
+        bytes: Option<&[u8]>,
     ) -> (&[HopValues], [f32; HOPS_PER_FRAME]) {
-        let coded = coded.map(|(bytes, latent)| match bytes.starts_with(&SILENCE) {
+        let coded = bytes.map(|bytes| match bytes.starts_with(&SILENCE) {
             true => (self.model.silence, STAGES),
-            false => (latent, bytes.len().max(self.least_bytes)),
+            false => (
+                codebook::reconstruct(&self.model.codebooks, bytes),
+                bytes.len().max(self.least_bytes),
+            ),
         });
         let (input, pitches) = self
             .pitch
