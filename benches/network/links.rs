@@ -139,7 +139,8 @@ pub fn recovery() -> bool {
     let reset = |rate| {
         let link = Namespaces::new();
         link.shape(rate);
-        around(link.call(&[]), || link.reset())
+        // A call that joins in datagrams has no connection to reset.
+        around(link.call(&["--transport", "grpc"]), || link.reset())
     };
     let stall = |relay: &Relay| {
         relay.stall(true);
@@ -156,7 +157,7 @@ pub fn recovery() -> bool {
         ("9.6 kbit/s, all packets lost for 5 s", &|| {
             blacked_out(9600)
         }),
-        ("9.6 kbit/s, connection reset", &|| reset(9600)),
+        ("9.6 kbit/s on gRPC, connection reset", &|| reset(9600)),
     ];
     let outcomes = each_at_once(cases, |(name, case)| (name, case()));
     println!("| mishap | delay before | 3 s after |\n| --- | --- | --- |");
