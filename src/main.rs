@@ -2,6 +2,7 @@
 
 mod console;
 mod files;
+mod keygen;
 mod lab;
 mod manual;
 mod network;
@@ -24,6 +25,7 @@ Examples:
   melwire decode talk.mw heard.wav              Turn it back into sound
   melwire pack talk.wav note/                   Make a voice note of a few small packets
   melwire host                                  Start a call and print an invite
+  melwire radio --kiss 127.0.0.1 --name Ann     Talk through a packet-radio or LoRa modem
   melwire sweep speech/ --out report/           Measure quality against bitrate
 
 `melwire COMMAND --help` has more.";
@@ -38,6 +40,7 @@ enum Command {
     Notes(notes::Command),
     #[command(flatten)]
     Network(network::Command),
+    Keygen(keygen::Keygen),
     #[command(flatten)]
     Lab(lab::Command),
     #[command(flatten)]
@@ -53,6 +56,7 @@ impl Command {
             Self::Files(command) => command.run(),
             Self::Notes(command) => command.run(),
             Self::Network(command) => command.run(),
+            Self::Keygen(command) => command.run(),
             Self::Lab(command) => command.run(),
             Self::Manual(command) => command.run::<Self>(),
         }

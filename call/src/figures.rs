@@ -2,7 +2,7 @@
 
 use std::ops::AddAssign;
 
-/// The state of an endpoint. FrameCounts run from its start.
+/// The state of an endpoint. Counts run from its start.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Figures {

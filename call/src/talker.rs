@@ -4,8 +4,8 @@
 use melwire_codec::{Band, Bitrate, Encoder, Frame};
 use melwire_link::{Kind, Packet};
 
-use crate::block::{BLOCK_SAMPLES, Block};
-use crate::resampler::Resampler;
+use crate::block::Block;
+use crate::framer::Framer;
 use crate::vad::VoiceActivityDetector;
 
 /// Frames from before a word was detected that are sent with it, so that its start is whole and
@@ -17,9 +17,7 @@ pub const HANGOVER_FRAMES: u32 = 8;
 pub const NOISE_UPDATE_FRAMES: u32 = 97;
 
 pub(crate) struct Talker {
-    /// Present in the narrow band.
-    resampler: Option<Resampler>,
-    samples: Vec<f32>,
+    framer: Framer,
     vad: VoiceActivityDetector,
     encoder: Encoder,
     /// The number of the next frame.
@@ -35,8 +33,7 @@ pub(crate) struct Talker {
 impl Talker {
     pub fn new(band: Band) -> Self {
         Self {
-            resampler: (band == Band::Narrow).then(Resampler::halving),
-            samples: Vec::new(),
+            framer: Framer::new(band),
             vad: VoiceActivityDetector::default(),
             encoder: Encoder::new(band, Bitrate::MAX),
             sequence: 0,
@@ -49,19 +46,9 @@ impl Talker {
 
     /// Takes a block, and gives a packet if one is to be sent.
     pub fn push(&mut self, block: &Block, is_muted: bool) -> Option<Packet> {
-        match &mut self.resampler {
-            Some(resampler) => {
-                let mut narrow = [0.0; BLOCK_SAMPLES / 2];
-                resampler.convert(block, &mut narrow);
-                self.samples.extend(narrow);
-            }
-            None => self.samples.extend(block),
-        }
-        let length = self.encoder.band().frame_samples();
-        let samples = self.samples.get(..length)?;
+        let samples = self.framer.push(block)?;
         let active = self.vad.hears_speech(samples);
         let frame = self.encoder.encode(samples);
-        self.samples.drain(..length);
         if self.unsent.len() > PRE_ROLL_FRAMES {
             self.unsent.remove(0);
         }

@@ -8,8 +8,10 @@ use melwire_proto::{Invite, Malformed, PacketLength};
 use tokio::sync::{mpsc, watch};
 use tokio::task::JoinHandle;
 
-use crate::engine::Engine;
-use crate::net::{Dialler, Joiner, NetworkTask, Traffic};
+use crate::engine::{Engine, Line};
+use crate::net::{Dialler, Joiner, NetworkTask, Traffic, TrafficRates};
+use crate::radio::{Radio, RadioLine};
+use crate::server_line::ServerLine;
 use crate::session::Session;
 use crate::{Adjustment, Control, Error, Event, Input, Notice, Output, Settings, Stats};
 
@@ -26,9 +28,8 @@ pub struct Call {
     events: mpsc::Receiver<Notice>,
     stats: watch::Receiver<Stats>,
     engine: JoinHandle<Result<Stats, Error>>,
-    /// It outlives a call that is dropped by a moment, to tell the server.
-    connection: JoinHandle<()>,
-    traffic: Arc<Traffic>,
+    /// The task outlives a call that is dropped by a moment, to tell the server.
+    connection: Option<(JoinHandle<()>, Arc<Traffic>)>,
 }
 
 impl Call {
@@ -45,12 +46,7 @@ impl Call {
     ) -> Result<Self, Error> {
         let bitrate = settings.bitrate.unwrap_or_default();
         settings.band.check(bitrate).map_err(Malformed::from)?;
-        let (microphone, loudspeaker) = (input.0.is_device(), output.0.is_device());
-        settings
-            .echo_cancellation
-            .get_or_insert(microphone && loudspeaker);
-        settings.noise_suppression.get_or_insert(microphone);
-        settings.tones.get_or_insert(loudspeaker);
+        settings.choose_defaults(input.0.is_device(), output.0.is_device());
 
         let traffic = Arc::<Traffic>::default();
         let joiner = Joiner::new(Dialler::new(invite, &settings, traffic.clone())?);
@@ -76,25 +72,14 @@ impl Call {
             session.receive(welcome, time_of(joined));
         }
 
-        let (controls, control_queue) = mpsc::unbounded_channel();
-        let (event_queue, events) = mpsc::channel(QUEUE_LENGTH);
         let (commands, command_queue) = mpsc::unbounded_channel();
         let (report_queue, reports) = mpsc::channel(QUEUE_LENGTH);
-        let (stats_board, stats) = watch::channel(session.stats());
-        let engine = Engine {
+        let line = ServerLine {
             session,
-            input,
-            output,
-            joined,
-            ends: settings
-                .duration
-                .and_then(|duration| joined.checked_add(duration)),
             commands,
             reports,
-            controls: control_queue,
-            events: event_queue,
-            stats: stats_board,
             traffic: traffic.clone(),
+            rates: TrafficRates::default(),
             faults: joiner.faults(),
         };
         let task = NetworkTask {
@@ -102,15 +87,55 @@ impl Call {
             commands: command_queue,
             reports: report_queue,
         };
-        let connection = tokio::spawn(task.run(place));
         Ok(Self {
+            connection: Some((tokio::spawn(task.run(place)), traffic)),
+            ..Self::start(line, &settings, input, output, joined)
+        })
+    }
+
+    /// Opens a radio's modem in place of a room. Of the settings it reads those of the sound, the
+    /// duration and `wait`. It is no part of the API, and may change at any time.
+    #[doc(hidden)]
+    pub async fn on_radio(
+        radio: Radio,
+        mut settings: Settings,
+        input: Input,
+        output: Output,
+    ) -> Result<Self, Error> {
+        settings.choose_defaults(input.0.is_device(), output.0.is_device());
+        let line = RadioLine::open(radio, &settings).await?;
+        Ok(Self::start(line, &settings, input, output, Instant::now()))
+    }
+
+    fn start(
+        mut line: impl Line,
+        settings: &Settings,
+        input: Input,
+        output: Output,
+        joined: Instant,
+    ) -> Self {
+        let (controls, control_queue) = mpsc::unbounded_channel();
+        let (event_queue, events) = mpsc::channel(QUEUE_LENGTH);
+        let (stats_board, stats) = watch::channel(line.stats(joined));
+        let engine = Engine {
+            line,
+            input,
+            output,
+            joined,
+            ends: settings
+                .duration
+                .and_then(|duration| joined.checked_add(duration)),
+            controls: control_queue,
+            events: event_queue,
+            stats: stats_board,
+        };
+        Self {
             controls,
             events,
             stats,
             engine: tokio::task::spawn_blocking(|| engine.run()),
-            connection,
-            traffic,
-        })
+            connection: None,
+        }
     }
 
     /// The next event, or `None` once the call has ended. Those not taken in time are lost.
@@ -145,11 +170,17 @@ impl Call {
     pub async fn hang_up(self) -> Result<Stats, Error> {
         drop(self.controls);
         let outcome = self.engine.await;
-        let _ = self.connection.await;
+        let mut totals = None;
+        if let Some((task, traffic)) = self.connection {
+            let _ = task.await;
+            // Hanging up has cost some bytes too.
+            totals = Some(traffic.totals());
+        }
         let mut stats =
             outcome.unwrap_or_else(|failure| std::panic::resume_unwind(failure.into_panic()))?;
-        // Hanging up has cost some bytes too.
-        [stats.wire_sent_bytes, stats.wire_received_bytes] = self.traffic.totals();
+        if let Some(totals) = totals {
+            [stats.wire_sent_bytes, stats.wire_received_bytes] = totals;
+        }
         Ok(stats)
     }
 }

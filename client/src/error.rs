@@ -64,6 +64,10 @@ pub enum Error {
     /// The proxy will not have this login, or wants one; or only a proxy can reach the server.
     #[error("{0}")]
     Proxy(String),
+    /// A radio station's modem cannot be opened, or its setup leaves no room for its packets.
+    #[doc(hidden)]
+    #[error("{0}")]
+    Radio(String),
     /// The call ended as it was being joined. One that is under way gets [`Event::Ended`](crate::Event::Ended).
     #[error("the call at {server} is over: {cause}")]
     Ended {

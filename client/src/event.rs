@@ -32,6 +32,9 @@ pub enum Event {
     Unheard,
     /// The server gets our datagrams again.
     HeardAgain,
+    /// News of a radio station's channel or modem.
+    #[doc(hidden)]
+    Radio(String),
 }
 
 impl fmt::Display for Event {
@@ -50,6 +53,7 @@ impl fmt::Display for Event {
                 f.write_str("you are not heard: nothing that you send reaches the server")
             }
             Self::HeardAgain => f.write_str("you are heard again"),
+            Self::Radio(text) => f.write_str(text),
             Self::Ended(cause) => write!(f, "the call is over: {cause}"),
             Self::Recording(path) => write!(f, "recording to {path}"),
         }

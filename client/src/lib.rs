@@ -23,6 +23,8 @@ mod error;
 mod event;
 mod net;
 mod proxy;
+mod radio;
+mod server_line;
 mod session;
 mod settings;
 mod sound;
@@ -41,11 +43,13 @@ pub use sound::{
 };
 pub use stats::{CallerStats, Stats};
 
-/// Joining without sound, for Melwire's own tools. It is no part of the API, and may change at any
-/// time.
+/// Joining without sound, and radio, for Melwire's own tools. It is no part of the API, and may change
+/// at any time.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::net::{DatagramSocket, Dialler, Joined, Stream, Traffic, advice};
+    pub use crate::radio::{ModemPort, Radio};
+    pub use crate::stats::RadioStats;
     pub use crate::terms::JoinTerms;
 }
 

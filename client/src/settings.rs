@@ -57,6 +57,28 @@ pub enum Transport {
     Udp,
     /// The gRPC stream, over TCP.
     Grpc,
+    /// A radio's modem, in the figures of `melwire radio`.
+    #[doc(hidden)]
+    Kiss,
+}
+
+impl Settings {
+    /// Settles what depends on whether the input and the output are devices.
+    pub(crate) fn choose_defaults(&mut self, has_microphone: bool, has_loudspeaker: bool) {
+        self.echo_cancellation
+            .get_or_insert(has_microphone && has_loudspeaker);
+        self.noise_suppression.get_or_insert(has_microphone);
+        self.tones.get_or_insert(has_loudspeaker);
+    }
+
+    pub(crate) fn core_options(&self) -> melwire_call::Options {
+        let mut options = melwire_call::Options::new(self.band);
+        options.echo_cancellation = self.echo_cancellation == Some(true);
+        options.noise_suppression = self.noise_suppression == Some(true);
+        options.gain_control = self.gain_control;
+        options.tones = self.tones == Some(true);
+        options
+    }
 }
 
 impl Default for Settings {
@@ -122,6 +144,9 @@ pub enum Adjustment {
         /// Their [id](crate::CallerStats::id).
         caller: u32,
     },
+    /// Has a radio station play the last transmission again.
+    #[doc(hidden)]
+    Replay,
 }
 
 impl From<Control> for Adjustment {

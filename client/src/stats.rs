@@ -86,6 +86,53 @@ pub struct Stats {
     pub recording_file: Option<String>,
     /// The others in the room.
     pub callers: Vec<CallerStats>,
+    /// What only `melwire radio` has.
+    #[doc(hidden)]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub radio: Option<RadioStats>,
+}
+
+impl Stats {
+    /// Fills in the figures of the sound.
+    pub(crate) fn with_core(self, figures: melwire_call::Figures) -> Self {
+        let (frames, callers) = (figures.frames, figures.callers);
+        let heard = frames.played + frames.concealed;
+        Self {
+            alone: figures.alone,
+            speaking: figures.speaking,
+            microphone_dbfs: figures.microphone_dbfs,
+            clipping: figures.clipping,
+            too_quiet: figures.too_quiet,
+            buffer_ms: callers.iter().map(|c| c.buffer_ms).max().unwrap_or(0),
+            frames_played: frames.played,
+            frames_concealed: frames.concealed,
+            frames_dropped: frames.dropped,
+            frames_repaired: frames.repaired,
+            concealed_percent: 100.0 * frames.concealed as f64 / heard.max(1) as f64,
+            callers: callers.into_iter().map(CallerStats::from_core).collect(),
+            ..self
+        }
+    }
+}
+
+/// The figures of a radio station. docs/radio.md describes each.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the manual has them")]
+pub struct RadioStats {
+    pub live: bool,
+    pub transmitting: bool,
+    pub busy_with: Option<String>,
+    pub waiting_s: f64,
+    pub duty_wait_s: f64,
+    pub airtime_left_s: Option<f64>,
+    pub airtime_s: f64,
+    pub packets_sent: u64,
+    pub packets_received: u64,
+    pub packets_lost: u64,
+    pub packets_ignored: u64,
+    pub doublings: u64,
+    pub stalled_s: f64,
 }
 
 /// Someone else in the room.
@@ -117,7 +164,7 @@ pub struct CallerStats {
 }
 
 impl CallerStats {
-    pub(crate) fn from_core(caller: melwire_call::CallerFigures) -> Self {
+    fn from_core(caller: melwire_call::CallerFigures) -> Self {
         Self {
             id: caller.id,
             name: caller.name,

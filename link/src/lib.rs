@@ -4,6 +4,7 @@
 //! datagrams on any [`Carrier`], in messages on a reliable stream, or in whichever of the two works.
 //! A [`room::Room`] joins the relay's ends of its callers' links, and [`reconnect::Reconnect`] tells
 //! a caller when to give up a connection. [`handshake`] gives the ends their keys without a stream.
+//! [`radio`] is for a channel that many stations share, with no server and no feedback.
 //!
 //! Everything here is handed the [`Time`], is polled for output, and does no I/O.
 //!
@@ -21,9 +22,11 @@ mod link;
 mod outbox;
 mod pace;
 mod packet;
+pub mod radio;
 pub mod reconnect;
 pub mod room;
 mod route;
+mod shared_key;
 mod stream;
 mod time;
 mod token_bucket;
@@ -37,6 +40,7 @@ pub use link::Link;
 pub use pace::{HEARTBEAT, PEER_TIMEOUT, Pace, Pacing};
 pub use packet::{Kind, Message, Packet, Timing};
 pub use route::Trial;
+pub use shared_key::{Purpose, SharedKey};
 pub use time::Time;
 pub use token_bucket::TokenBucket;
 pub use window::{FrameStatus, FrameWindow};

@@ -7,7 +7,7 @@ use melwire_codec::file::{HEADER_BYTES, Header, HeaderError};
 use super::mw::FrameReader;
 use crate::console::{self, Facts, describe_length};
 use crate::notes::{self, Arrivals};
-use crate::options;
+use crate::options::{self, KeyOption};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  melwire info talk.mw\n  melwire info note/")]
@@ -17,6 +17,8 @@ pub struct Info {
     /// Do not run ffmpeg for formats such as Opus and AMR. So does MELWIRE_NO_FFMPEG=1
     #[arg(long)]
     no_ffmpeg: bool,
+    #[command(flatten)]
+    key: KeyOption,
 }
 
 impl Info {
@@ -26,7 +28,7 @@ impl Info {
     }
 
     fn describe(&self) -> anyhow::Result<Vec<Facts>> {
-        let mut arrivals = Arrivals::default();
+        let mut arrivals = Arrivals::new(self.key.read(None::<&PathBuf>)?);
         if self.file.is_dir() {
             arrivals.read_path(&self.file)?;
         } else {

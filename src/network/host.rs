@@ -61,11 +61,11 @@ impl Host {
         ready.warnings.extend(notices::limited_reach(&bound.invite));
         ready.warnings.extend(notices::echo_room(&bound.invite));
         let announce = || {
-            if !has_view && self.call.log_level.is_none() {
+            if !has_view && self.call.talk.log_level.is_none() {
                 start_log(Level::WARN, false);
             }
             progress::note("others join with `melwire call` and this invite:");
-            match self.call.writes_standard_output() {
+            match self.call.talk.writes_standard_output() {
                 true => progress::note(&invite),
                 false => console::print(format!("{invite}\n"))?,
             }

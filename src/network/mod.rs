@@ -1,4 +1,4 @@
-//! The commands that use the network.
+//! The commands that use the network, or a radio.
 
 mod addresses;
 mod call;
@@ -14,10 +14,13 @@ mod log;
 mod notices;
 mod process;
 mod progress;
+mod radio;
+mod ready;
 mod remote;
 mod serve;
 mod server_options;
 mod sound_options;
+mod talk_options;
 mod udp_options;
 mod view;
 
@@ -27,6 +30,7 @@ pub enum Command {
     Demo(demo::Demo),
     Host(Box<host::Host>),
     Call(call::Call),
+    Radio(Box<radio::RadioCommand>),
     Devices(devices::Devices),
     Serve(serve::Serve),
     Load(load::Load),
@@ -38,6 +42,7 @@ impl Command {
             Self::Demo(command) => process::block_on(command.run()),
             Self::Host(command) => process::block_on(command.run()),
             Self::Call(command) => process::block_on(command.run()),
+            Self::Radio(command) => process::block_on(command.run()),
             Self::Devices(command) => command.run(),
             Self::Serve(command) => process::block_on_all_cores(command.run()),
             Self::Load(command) => process::block_on_all_cores(command.run()),

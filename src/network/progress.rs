@@ -5,6 +5,7 @@ use std::fmt::Display;
 use std::io::{self, Write};
 use std::time::Duration;
 
+use melwire_client::internal::RadioStats;
 use melwire_client::{Call, Stats, Transport};
 use melwire_codec::Frame;
 use tokio::time::{Instant, Interval, MissedTickBehavior, interval_at};
@@ -83,6 +84,10 @@ pub fn log_summary(stats: &Stats) {
         stats.wire_received_bytes,
         stats.concealed_percent,
     ));
+    if stats.radio.is_some() && stats.frames_unsent > 0 {
+        let unsent_s = seconds(stats.frames_unsent);
+        console::warn(format_args!("{unsent_s:.1} s of speech were not sent"));
+    }
 }
 
 /// Names the recording once more, since the live view's events vanish with it.
@@ -92,11 +97,13 @@ pub fn log_recording(stats: &Stats) {
     }
 }
 
-/// The figures that both the log and the live view give. The last has the loss.
+/// The figures that both the log and the live view give. The last matters most.
 pub fn figures(stats: &Stats) -> [(&'static str, String); 7] {
+    if let Some(radio) = &stats.radio {
+        return radio_figures(stats, radio);
+    }
     let (sent, received) = (stats.wire_sent_bps, stats.wire_received_bps);
     let round_trip = stats.round_trip_ms.map(|ms| format!("{ms} ms"));
-    let seconds = |frames| frames as f64 * Frame::DURATION.as_secs_f64();
     let (unsent_s, repaired_s) = (seconds(stats.frames_unsent), seconds(stats.frames_repaired));
     let concealed = match stats.frames_repaired {
         0 => format!("{:.1} %", stats.concealed_percent),
@@ -116,13 +123,7 @@ pub fn figures(stats: &Stats) -> [(&'static str, String); 7] {
         _ => "trying UDP".into(),
     };
     [
-        (
-            "codec",
-            format!(
-                "{} bit/s in {} ms packets",
-                stats.codec_bps, stats.packet_ms
-            ),
-        ),
+        codec(stats),
         ("wire", format!("{sent} bit/s out, {received} in")),
         (
             "round trip",
@@ -135,9 +136,48 @@ pub fn figures(stats: &Stats) -> [(&'static str, String); 7] {
     ]
 }
 
+fn radio_figures(stats: &Stats, radio: &RadioStats) -> [(&'static str, String); 7] {
+    let channel = match &radio.busy_with {
+        _ if !stats.connected => "no modem".into(),
+        _ if radio.transmitting => "yours".into(),
+        Some(name) => format!("busy with {name}"),
+        None => "clear".into(),
+    };
+    let duty_cycle = match radio.airtime_left_s {
+        None => "no limit".into(),
+        Some(_) if radio.duty_wait_s > 0.0 => {
+            format!("used up; wait {}", minutes(radio.duty_wait_s))
+        }
+        Some(left_s) => format!("{left_s:.0} s left"),
+    };
+    let (received, lost) = (radio.packets_received, radio.packets_lost);
+    [
+        ("channel", channel),
+        codec(stats),
+        ("on the air", format!("{:.1} s", radio.airtime_s)),
+        ("duty cycle", duty_cycle),
+        ("heard", format!("{received} packets, {lost} lost")),
+        ("ignored", format!("{} packets", radio.packets_ignored)),
+        ("to send", format!("{:.1} s of speech", radio.waiting_s)),
+    ]
+}
+
+fn codec(stats: &Stats) -> (&'static str, String) {
+    let (bps, ms) = (stats.codec_bps, stats.packet_ms);
+    ("codec", format!("{bps} bit/s in {ms} ms packets"))
+}
+
+fn seconds(frames: u64) -> f64 {
+    frames as f64 * Frame::DURATION.as_secs_f64()
+}
+
 /// The call's length as minutes and seconds.
 pub fn clock(stats: &Stats) -> String {
-    let seconds = stats.duration_s.round() as u64;
+    minutes(stats.duration_s)
+}
+
+fn minutes(seconds: f64) -> String {
+    let seconds = seconds.round() as u64;
     format!("{}:{:02}", seconds / 60, seconds % 60)
 }
 

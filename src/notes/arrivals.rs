@@ -7,9 +7,12 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, bail};
 use melwire_audio::{Reader, Source};
 use melwire_codec::file::Header;
+use melwire_codec::note::internal::find_lines;
 use melwire_codec::note::{Inbox, Note, PacketError};
+use melwire_link::SharedKey;
 
 use super::destination::PACKET_EXTENSION;
+use super::encryption::{self, Refusal};
 use crate::{console, options};
 
 /// The longest text that is searched for packets.
@@ -37,11 +40,22 @@ pub fn holds_packets(path: &Path, source: &mut Source) -> anyhow::Result<bool> {
 #[derive(Default)]
 pub struct Arrivals {
     inbox: Inbox,
+    key: Option<SharedKey>,
+    /// Whether a packet that is not encrypted is taken although there is a key.
+    pub takes_plain: bool,
     faults: Vec<String>,
     unnamed_faults: usize,
 }
 
 impl Arrivals {
+    /// With a key, only the packets that were encrypted with it are taken.
+    pub fn new(key: Option<SharedKey>) -> Self {
+        Self {
+            key,
+            ..Self::default()
+        }
+    }
+
     /// Reads a file, standard input, or the files of a folder that are not hidden.
     pub fn read_path(&mut self, path: &Path) -> anyhow::Result<()> {
         if !path.is_dir() {
@@ -78,19 +92,24 @@ impl Arrivals {
         if bytes.len() > limit {
             bail!("{name}: is over {MAX_FILE_MIB} MiB, the most that is searched for packets");
         }
-        let Err(refusal) = self.inbox.add(&bytes) else {
+        let Err(refusal) = self.add(&bytes) else {
             return Ok(());
         };
-        let lines = self.inbox.add_text(&bytes);
+        let lines = find_lines(&bytes);
         if lines.is_empty() {
             self.fault(format!("{name}: {}", explain(bytes, &refusal)));
         }
-        for (line, outcome) in lines {
-            if let Err(refusal) = outcome {
+        for (line, packet) in lines {
+            if let Err(refusal) = packet.map_err(Refusal::Packet).and_then(|it| self.add(&it)) {
                 self.fault(format!("{name}: line {line} {refusal}"));
             }
         }
         Ok(())
+    }
+
+    fn add(&mut self, packet: &[u8]) -> Result<(), Refusal> {
+        let decrypted = encryption::decrypt(self.key.as_ref(), packet, self.takes_plain)?;
+        Ok(self.inbox.add(&decrypted)?)
     }
 
     /// Warns of what was left out, and gives one note or more.
@@ -121,8 +140,8 @@ impl Arrivals {
 }
 
 /// Says what a file is in which no packet was found.
-fn explain(bytes: Vec<u8>, refusal: &PacketError) -> String {
-    if *refusal != PacketError::Damaged {
+fn explain(bytes: Vec<u8>, refusal: &Refusal) -> String {
+    if *refusal != Refusal::Packet(PacketError::Damaged) {
         refusal.to_string()
     } else if bytes.is_empty() {
         "is empty".into()

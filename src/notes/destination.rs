@@ -6,7 +6,9 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, ensure};
 use melwire_audio::Output;
 use melwire_codec::note::{Inbox, to_line};
+use melwire_link::SharedKey;
 
+use super::encryption;
 use crate::options;
 
 /// Of a file that holds one packet.
@@ -43,20 +45,29 @@ impl Destination {
     }
 
     /// Writes all the packets, of which the last `spare` are parity, or leaves none.
-    pub fn write(self, packets: &[Vec<u8>], spare: usize) -> anyhow::Result<()> {
+    pub fn write(
+        self,
+        packets: &[Vec<u8>],
+        spare: usize,
+        key: Option<&SharedKey>,
+    ) -> anyhow::Result<()> {
+        let names = file_names(packets, spare)?;
+        let packets = packets.iter().map(|packet| match key {
+            Some(key) => encryption::encrypt(key, packet),
+            None => packet.clone(),
+        });
         match self {
             Self::Text(mut output) => {
                 for packet in packets {
-                    output.write((to_line(packet) + "\n").as_bytes())?;
+                    output.write((to_line(&packet) + "\n").as_bytes())?;
                 }
                 Ok(output.commit()?)
             }
             Self::Folder(folder) => {
                 fs::create_dir_all(&folder).with_context(|| folder.display().to_string())?;
-                let paths =
-                    Vec::from_iter(file_names(packets, spare)?.map(|name| folder.join(name)));
+                let paths = Vec::from_iter(names.map(|name| folder.join(name)));
                 for (written, (path, packet)) in paths.iter().zip(packets).enumerate() {
-                    write_file(path, packet).inspect_err(|_| {
+                    write_file(path, &packet).inspect_err(|_| {
                         // The first failure is the one to report.
                         paths[..written]
                             .iter()

@@ -3,6 +3,7 @@
 mod arrivals;
 mod describe;
 mod destination;
+mod encryption;
 mod microphone;
 mod pack;
 mod unpack;

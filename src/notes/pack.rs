@@ -4,8 +4,9 @@ use anyhow::{anyhow, ensure};
 use melwire_codec::note::{Options, Packer, Size};
 
 use super::destination::Destination;
+use super::encryption;
 use super::microphone::{self, Microphone};
-use crate::options::{self, BandOption, SoundIn};
+use crate::options::{self, BandOption, KeyOption, SoundIn};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -45,6 +46,8 @@ pub struct Pack {
     )]
     spare: usize,
     #[command(flatten)]
+    key: KeyOption,
+    #[command(flatten)]
     band: BandOption,
     #[command(flatten)]
     sound: SoundIn,
@@ -58,13 +61,14 @@ impl Pack {
         let Some(output) = &self.output else {
             return self.record(&self.input);
         };
+        let key = self.key.read([output])?;
         let destination = Destination::new(output, &self.input)?;
-        let mut packer = Packer::new(band, self.options(destination.is_text()))?;
+        let mut packer = self.packer(destination.is_text(), key.is_some())?;
         let reader = self
             .sound
             .reader(options::open(&self.input)?, band.sample_rate_hz())?;
         options::stream(reader, "packing", |samples| Ok(packer.push(samples)?))?;
-        destination.write(&packer.finish()?, self.spare)
+        destination.write(&packer.finish()?, self.spare, key.as_ref())
     }
 
     fn record(&self, output: &Path) -> anyhow::Result<()> {
@@ -77,12 +81,13 @@ impl Pack {
             !self.sound.is_raw(),
             "--raw is for an input file; name one before the output"
         );
-        let (band, destination) = (self.band.band(), Destination::new(output, Path::new(""))?);
-        let mut packer = Packer::new(band, self.options(destination.is_text()))?;
+        let (band, key) = (self.band.band(), self.key.read([output])?);
+        let destination = Destination::new(output, Path::new(""))?;
+        let mut packer = self.packer(destination.is_text(), key.is_some())?;
         let speech = self.microphone.record(band.sample_rate_hz())?;
         let pack = || {
             packer.push(&speech)?;
-            destination.write(&packer.finish()?, self.spare)
+            destination.write(&packer.finish()?, self.spare, key.as_ref())
         };
         pack().map_err(
             |error| match microphone::keep(&speech, band.sample_rate_hz()) {
@@ -92,16 +97,23 @@ impl Pack {
         )
     }
 
-    fn options(&self, is_text: bool) -> Options {
+    fn packer(&self, is_text: bool, is_encrypted: bool) -> anyhow::Result<Packer> {
         let size = self
             .packets
             .map(Size::Packets)
             .or(self.bitrate.map(Size::Bitrate));
         let options = Options::new(size.unwrap_or(Size::default_for(self.band.band())));
-        match is_text {
+        let options = match is_text {
             true => options.with_line_chars(self.packet_bytes),
             false => options.with_packet_bytes(self.packet_bytes),
         }
-        .with_spare(self.spare)
+        .with_spare(self.spare);
+        // This checks the length as it was given.
+        let packer = Packer::new(self.band.band(), options)?;
+        if !is_encrypted {
+            return Ok(packer);
+        }
+        let options = options.with_packet_bytes(encryption::room(self.packet_bytes, is_text)?);
+        Ok(Packer::new(self.band.band(), options)?)
     }
 }

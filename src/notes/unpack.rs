@@ -9,7 +9,7 @@ use melwire_codec::note::Note;
 use super::arrivals::Arrivals;
 use super::destination::PACKET_EXTENSION;
 use crate::console;
-use crate::options::{self, SoundOut};
+use crate::options::{self, KeyOption, SoundOut};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -38,6 +38,8 @@ pub struct Unpack {
     #[arg(long, value_name = "DEVICE")]
     output_device: Option<String>,
     #[command(flatten)]
+    key: KeyOption,
+    #[command(flatten)]
     sound: SoundOut,
 }
 
@@ -57,7 +59,7 @@ impl Unpack {
                 "--raw and --rate are for a file; name one last"
             ),
         }
-        let mut arrivals = Arrivals::default();
+        let mut arrivals = Arrivals::new(self.key.read(output)?);
         for input in inputs {
             arrivals.read_path(input)?;
         }

@@ -1,11 +1,13 @@
 //! Arguments that several commands share, and what they open.
 
+mod key;
 mod paths;
 mod sound_in;
 mod sound_out;
 
 use melwire_codec::{Band, Bitrate};
 
+pub use key::KeyOption;
 pub use paths::{create_binary, create_text, ends_in, is_standard, open, refuse_repeats};
 pub use sound_in::{SoundIn, parse_ordinal, read_all, stream};
 pub use sound_out::{SoundOut, create_wav, names_sound};

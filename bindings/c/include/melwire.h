@@ -95,7 +95,7 @@
 #define MELWIRE_DAMAGED_PACKET -10
 
 /**
- * A later version of Melwire made the packet.
+ * The packet is encrypted, or a later version of Melwire made it.
  */
 #define MELWIRE_NEWER_PACKET -11
 

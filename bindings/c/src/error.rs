@@ -22,7 +22,7 @@ pub const MELWIRE_BAD_NOTE_OPTIONS: c_int = -8;
 pub const MELWIRE_BAD_NOTE_LENGTH: c_int = -9;
 /// The data is a damaged packet, or holds none.
 pub const MELWIRE_DAMAGED_PACKET: c_int = -10;
-/// A later version of Melwire made the packet.
+/// The packet is encrypted, or a later version of Melwire made it.
 pub const MELWIRE_NEWER_PACKET: c_int = -11;
 /// The inbox holds 65536 packets already.
 pub const MELWIRE_INBOX_FULL: c_int = -12;
@@ -46,7 +46,7 @@ pub extern "C" fn melwire_strerror(error: c_int) -> *const c_char {
         MELWIRE_BAD_NOTE_OPTIONS => c"an option of the note is out of range",
         MELWIRE_BAD_NOTE_LENGTH => c"the speech is empty, or is too long for the packets",
         MELWIRE_DAMAGED_PACKET => c"the data is damaged, or is no packet of a note",
-        MELWIRE_NEWER_PACKET => c"a later version of Melwire made the packet",
+        MELWIRE_NEWER_PACKET => c"the packet is encrypted, or a later version of Melwire made it",
         MELWIRE_INBOX_FULL => c"the inbox holds 65536 packets already",
         MELWIRE_NO_SUCH_NOTE => c"the inbox has no such note",
         _ => c"an unknown error code",

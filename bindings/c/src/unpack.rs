@@ -142,9 +142,9 @@ pub unsafe extern "C" fn melwire_inbox_destroy(inbox: *mut MelwireInbox) {
 
 fn code(refusal: PacketError) -> c_int {
     match refusal {
-        PacketError::UnknownVersion { .. } | PacketError::UnknownPrior { .. } => {
-            MELWIRE_NEWER_PACKET
-        }
+        PacketError::Encrypted
+        | PacketError::UnknownVersion { .. }
+        | PacketError::UnknownPrior { .. } => MELWIRE_NEWER_PACKET,
         PacketError::InboxFull => MELWIRE_INBOX_FULL,
         _ => MELWIRE_DAMAGED_PACKET,
     }

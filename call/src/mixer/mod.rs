@@ -4,7 +4,6 @@ mod identity;
 mod reception;
 #[cfg(test)]
 mod tests;
-mod tones;
 
 use std::fmt::Display;
 
@@ -15,19 +14,13 @@ use melwire_link::{Kind, Packet, Time};
 
 use self::identity::{Absence, Absentees, Identity, MAX_CALLERS};
 use self::reception::Reception;
-use self::tones::{Tone, Tones};
 use crate::block::{BLOCK_SAMPLES, Block};
 use crate::event::Event;
 use crate::figures::{CallerFigures, FrameCounts};
 use crate::resampler::Resampler;
+use crate::tones::{Tone, Tones};
 use crate::voice::Voice;
-
-/// The highest volume of a caller, which is 12 dB up.
-pub const MAX_VOLUME_PERCENT: u16 = 400;
-/// Above this, the sum is bent toward full scale instead of clipping.
-const KNEE: f32 = 0.8;
-/// 3 dB apart, and 6 dB at the quiet end.
-const VOLUME_STEPS_PERCENT: [u16; 11] = [0, 12, 25, 35, 50, 70, 100, 140, 200, 280, 400];
+use crate::volume::{self, MAX_VOLUME_PERCENT, limit};
 
 pub(crate) struct Mixer {
     epoch: Time,
@@ -158,15 +151,11 @@ impl Mixer {
     }
 
     pub fn set_volume(&mut self, caller: u32, percent: u16) {
-        self.change_volume(caller, |_| Some(percent.min(MAX_VOLUME_PERCENT)));
+        self.change_volume(caller, |_| percent.min(MAX_VOLUME_PERCENT));
     }
 
     pub fn step_volume(&mut self, caller: u32, is_up: bool) {
-        let mut steps = VOLUME_STEPS_PERCENT.into_iter();
-        self.change_volume(caller, |percent| match is_up {
-            true => steps.find(|step| *step > percent),
-            false => steps.rfind(|step| *step < percent),
-        });
+        self.change_volume(caller, |percent| volume::step(percent, is_up));
     }
 
     pub fn render(&mut self, at: Time) -> Block {
@@ -247,11 +236,11 @@ impl Mixer {
         Some(())
     }
 
-    fn change_volume(&mut self, caller: u32, change: impl FnOnce(u16) -> Option<u16>) {
+    fn change_volume(&mut self, caller: u32, change: impl FnOnce(u16) -> u16) {
         let mut present = self.members.iter_mut().filter(|member| member.id.is_some());
         if let Some(member) = present.find(|member| member.identity.id == caller) {
             let percent = &mut member.identity.volume_percent;
-            *percent = change(*percent).unwrap_or(*percent);
+            *percent = change(*percent);
         }
     }
 
@@ -291,12 +280,4 @@ impl Member {
 fn departure(identity: &Identity) -> Event {
     let (caller, name) = (identity.id, identity.name.clone());
     Event::Left { caller, name }
-}
-
-fn limit(sample: f32) -> f32 {
-    let (excess, headroom) = (sample.abs() - KNEE, 1.0 - KNEE);
-    match excess > 0.0 {
-        true => (KNEE + headroom * (excess / headroom).tanh()).copysign(sample),
-        false => sample,
-    }
 }

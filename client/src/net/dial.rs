@@ -80,8 +80,8 @@ impl Dialler {
         let datagrams = match (settings.transport, &settings.proxy) {
             (Transport::Udp, Some(_)) => return Err(faults.no_datagrams("a proxy carries none")),
             (Transport::Udp, None) => Some(metadata::DatagramUse::Only),
-            (Transport::Auto, None) => Some(metadata::DatagramUse::Auto),
-            (Transport::Auto, Some(_)) | (Transport::Grpc, _) => None,
+            (Transport::Auto | Transport::Kiss, None) => Some(metadata::DatagramUse::Auto),
+            (Transport::Auto | Transport::Kiss, Some(_)) | (Transport::Grpc, _) => None,
         };
         let join = Join {
             room: invite.room.clone(),

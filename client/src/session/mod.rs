@@ -10,7 +10,7 @@ mod server_link;
 
 use std::net::SocketAddr;
 
-use melwire_call::{Block, Endpoint, Options};
+use melwire_call::{Block, Endpoint};
 use melwire_codec::{Band, Bitrate};
 use melwire_link::reconnect::Action;
 use melwire_link::{Link, Message, Time};
@@ -21,7 +21,7 @@ use tonic::Status;
 
 use self::server_link::ServerLink;
 use crate::terms::JoinTerms;
-use crate::{Adjustment, CallerStats, Control, Error, Event, Notice, Settings, Stats};
+use crate::{Adjustment, Control, Error, Event, Notice, Settings, Stats};
 
 pub(crate) struct Session {
     band: Band,
@@ -35,12 +35,7 @@ pub(crate) struct Session {
 impl Session {
     /// A session that has just joined. `seed` must differ between callers.
     pub fn new(settings: &Settings, terms: &JoinTerms, seed: u64, now: Time) -> Self {
-        let mut options = Options::new(settings.band);
-        options.echo_cancellation = settings.echo_cancellation == Some(true);
-        options.noise_suppression = settings.noise_suppression == Some(true);
-        options.gain_control = settings.gain_control;
-        options.tones = settings.tones == Some(true);
-        let mut endpoint = Endpoint::new(&options, now);
+        let mut endpoint = Endpoint::new(&settings.core_options(), now);
         (endpoint.muted, endpoint.half_duplex) = (settings.muted, settings.half_duplex);
         endpoint.set_bitrate(settings.bitrate.unwrap_or(Bitrate::MAX));
         Self {
@@ -241,6 +236,10 @@ impl Session {
             Adjustment::SetVolume { caller, percent } => self.endpoint.set_volume(caller, percent),
             Adjustment::RaiseVolume { caller } => self.endpoint.step_volume(caller, true),
             Adjustment::LowerVolume { caller } => self.endpoint.step_volume(caller, false),
+            Adjustment::Replay => {
+                let warning = Event::Warning("only a radio station can replay".into());
+                self.events().push(warning.into());
+            }
         }
     }
 
@@ -267,26 +266,11 @@ impl Session {
 
     /// The figures, but for those of the wall clock and the sockets.
     pub fn stats(&self) -> Stats {
-        let figures = self.endpoint.figures();
-        let (frames, callers) = (figures.frames, figures.callers);
-        let heard = frames.played + frames.concealed;
         Stats {
             muted: self.endpoint.muted,
             half_duplex: self.endpoint.half_duplex,
-            alone: figures.alone,
-            speaking: figures.speaking,
-            microphone_dbfs: figures.microphone_dbfs,
-            clipping: figures.clipping,
-            too_quiet: figures.too_quiet,
             codec_bps: self.bitrate().bits_per_second(),
-            buffer_ms: callers.iter().map(|c| c.buffer_ms).max().unwrap_or(0),
-            frames_played: frames.played,
-            frames_concealed: frames.concealed,
-            frames_dropped: frames.dropped,
-            frames_repaired: frames.repaired,
-            concealed_percent: 100.0 * frames.concealed as f64 / heard.max(1) as f64,
-            callers: callers.into_iter().map(CallerStats::from_core).collect(),
-            ..self.link.stats()
+            ..self.link.stats().with_core(self.endpoint.figures())
         }
     }
 }

@@ -81,6 +81,9 @@ pub enum PacketError {
     /// Its length is impossible, or its checksum is wrong.
     #[error("is damaged, or is no packet of a note")]
     Damaged,
+    /// It was packed with a key.
+    #[error("is encrypted")]
+    Encrypted,
     /// A later version of Melwire wrote it.
     #[error("is in version {version} of the format of notes, which this Melwire cannot read")]
     UnknownVersion {

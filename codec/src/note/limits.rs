@@ -8,11 +8,11 @@ pub const MAX_PACKET_BYTES: usize = 1024;
 pub const MAX_LINE_CHARS: usize = 1406;
 
 /// In a shorter packet, over a third would be header.
-pub(super) const PACKET_BYTES: RangeInclusive<usize> = 24..=MAX_PACKET_BYTES;
+pub const PACKET_BYTES: RangeInclusive<usize> = 24..=MAX_PACKET_BYTES;
 /// The lines of those packets.
 pub(super) const LINE_CHARS: RangeInclusive<usize> = 38..=MAX_LINE_CHARS;
 /// Headers included. At the highest, every frame has all its stages.
-pub(super) const BITRATES: RangeInclusive<u32> = 200..=3200;
+pub const BITRATES: RangeInclusive<u32> = 200..=3200;
 /// Packets of speech, which the header counts in 11 bits.
 pub(super) const MAX_PACKETS: usize = 2048;
 /// Packets of both kinds in a note that has spare ones: the size of the erasure code's field.

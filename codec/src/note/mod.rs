@@ -34,6 +34,7 @@ mod error;
 mod inbox;
 mod lack;
 mod limits;
+mod live;
 mod options;
 mod packer;
 mod packet;
@@ -54,3 +55,13 @@ pub use options::{Options, Size};
 pub use packer::Packer;
 pub use received::Note;
 pub use text::to_line;
+
+/// What the other Melwire crates share. It is no part of the API, and may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use super::block::MAX_FRAMES;
+    pub use super::limits::{BITRATES, PACKET_BYTES};
+    pub use super::live::{Heading, LiveNote, LivePacker, LiveSpeaker, Piece};
+    pub use super::packet::{ENVELOPE_BYTES, OVERHEAD_BYTES, from_envelope, to_envelope};
+    pub use super::text::{bytes_within, find_lines};
+}

@@ -8,16 +8,22 @@ use super::limits::{MAX_PACKET_BYTES, MAX_PROTECTED_PACKETS};
 
 pub(super) const HEADER_BYTES: usize = 6;
 /// The bytes of a packet that hold no speech.
-pub(super) const OVERHEAD_BYTES: usize = HEADER_BYTES + PREAMBLE_BYTES;
+pub const OVERHEAD_BYTES: usize = HEADER_BYTES + PREAMBLE_BYTES;
 /// Times are counted in frames modulo this, which settles the length of one missing block.
 pub(super) const CLOCK_FRAMES: usize = MAX_FRAMES;
 
 const VERSION: u8 = 1;
+/// The first byte of an envelope: version 2, and six bits that a later cipher may set.
+const ENVELOPE_MARK: u8 = 2 << 6;
+/// An envelope has its mark and its checksum besides what it holds.
+pub const ENVELOPE_BYTES: usize = 3;
+/// The bytes before the checksum, in every version.
+const FIELD_BYTES: usize = 4;
 /// It finds every error of up to three bits, and every burst of up to 16.
 const CHECKSUM: Crc<u16> = Crc::<u16>::new(&CRC_16_IBM_3740);
 
 /// Where a packet stands in its note. The first needs no index or start, and states the note's
-/// extent in their bits.
+/// extent in their bits. A live note does not know its extent, so it starts with `Later` at index 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Place {
     First {
@@ -56,6 +62,30 @@ fn checksum(fields: &[u8], payload: &[u8]) -> [u8; 2] {
     digest.finalize().to_be_bytes()
 }
 
+/// Whether `bytes` have the length and the checksum of a packet of any version.
+pub(super) fn is_intact(bytes: &[u8]) -> bool {
+    (OVERHEAD_BYTES..=MAX_PACKET_BYTES).contains(&bytes.len())
+        && checksum(&bytes[..FIELD_BYTES], &bytes[HEADER_BYTES..])
+            == bytes[FIELD_BYTES..HEADER_BYTES]
+}
+
+/// Puts an encrypted packet in an envelope, so that it can be found in text and told from damage
+/// without the key.
+///
+/// # Panics
+/// If it has fewer than three bytes.
+pub fn to_envelope(encrypted: &[u8]) -> Vec<u8> {
+    let (head, rest) = encrypted.split_at(FIELD_BYTES - 1);
+    let fields = [&[ENVELOPE_MARK], head].concat();
+    [&fields[..], &checksum(&fields, rest), rest].concat()
+}
+
+/// The encrypted packet, if `bytes` are an intact envelope.
+pub fn from_envelope(bytes: &[u8]) -> Option<Vec<u8>> {
+    (is_intact(bytes) && bytes[0] == ENVELOPE_MARK)
+        .then(|| [&bytes[1..FIELD_BYTES], &bytes[HEADER_BYTES..]].concat())
+}
+
 impl Packet {
     pub(super) fn to_bytes(&self) -> Vec<u8> {
         let (role, number, time) = match self.place {
@@ -78,12 +108,12 @@ impl Packet {
     }
 
     pub(super) fn parse(bytes: &[u8]) -> Result<Self, PacketError> {
-        if !(OVERHEAD_BYTES..=MAX_PACKET_BYTES).contains(&bytes.len()) {
+        if !is_intact(bytes) {
             return Err(PacketError::Damaged);
         }
-        let (fields, payload) = (&bytes[..4], &bytes[HEADER_BYTES..]);
-        if checksum(fields, payload) != bytes[4..HEADER_BYTES] {
-            return Err(PacketError::Damaged);
+        let (fields, payload) = (&bytes[..FIELD_BYTES], &bytes[HEADER_BYTES..]);
+        if fields[0] == ENVELOPE_MARK {
+            return Err(PacketError::Encrypted);
         }
         let version = fields[0] >> 6;
         if version != VERSION {
@@ -96,7 +126,7 @@ impl Packet {
                 count: number + 1,
                 end: time,
             },
-            1 | 2 if number > 0 => Place::Later {
+            1 | 2 if number > 0 || time == 0 => Place::Later {
                 index: number,
                 start: time,
                 is_last: role == 2,
@@ -143,7 +173,7 @@ mod tests {
                 end: 511,
             },
             Place::Later {
-                index: 1,
+                index: 0,
                 start: 0,
                 is_last: false,
             },
@@ -185,6 +215,17 @@ mod tests {
     }
 
     #[test]
+    fn an_envelope_gives_back_what_it_holds_and_is_no_plain_packet() {
+        let encrypted = Vec::from_iter(0..40);
+        let mut envelope = to_envelope(&encrypted);
+        assert_eq!(envelope.len(), encrypted.len() + ENVELOPE_BYTES);
+        assert_eq!(from_envelope(&envelope), Some(encrypted));
+        assert_eq!(Packet::parse(&envelope), Err(PacketError::Encrypted));
+        envelope[20] ^= 1;
+        assert_eq!(from_envelope(&envelope), None);
+    }
+
+    #[test]
     fn a_later_version_and_an_unknown_prior_are_named() {
         let changed = |at: usize, byte: u8| {
             let mut bytes = packet(Place::First { count: 1, end: 9 }).to_bytes();
@@ -194,8 +235,8 @@ mod tests {
             Packet::parse(&bytes)
         };
         assert_eq!(
-            changed(0, 0x80),
-            Err(PacketError::UnknownVersion { version: 2 })
+            changed(0, 0xC0),
+            Err(PacketError::UnknownVersion { version: 3 })
         );
         assert_eq!(changed(6, 0x90), Err(PacketError::UnknownPrior { id: 9 }));
     }

@@ -1,6 +1,7 @@
 //! A note, as far as its packets have come.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use super::block::{MAX_FRAMES, Preamble, Prior};
 use super::lack::Lack;
@@ -23,7 +24,7 @@ pub struct Note {
     restored: usize,
 }
 
-fn preamble(block: &[u8]) -> Preamble {
+pub(super) fn preamble(block: &[u8]) -> Preamble {
     Preamble::split(block)
         .expect("every payload is long enough")
         .0
@@ -35,7 +36,7 @@ impl Note {
         self.id
     }
 
-    /// The length of each of its packets.
+    /// The length of each of its packets. In a note from the radio, the last may be shorter.
     pub fn packet_bytes(&self) -> usize {
         HEADER_BYTES + self.payload_bytes
     }
@@ -89,6 +90,42 @@ impl Note {
             .flat_map(|prior| speak(prior, self.spans()))
     }
 
+    /// Its packets in their order, with any restored ones, and then the spare ones. It is no part of
+    /// the API, and may change in any release.
+    #[doc(hidden)]
+    pub fn to_packets(&self) -> Vec<Vec<u8>> {
+        // A whole note of one packet length is sent as one that was packed beforehand.
+        let is_even = |block: &Vec<u8>| block.len() == self.payload_bytes;
+        let frames = self.blocks.values().map(|block| preamble(block).frames);
+        let is_prepacked = self.lack().is_none() && self.blocks.values().all(is_even);
+        let (mut start, end) = (0, is_prepacked.then(|| frames.sum()));
+        let blocks = self.blocks.iter().map(|(&index, block)| {
+            start = self.starts.get(&index).copied().unwrap_or(start);
+            let place = match end.zip(self.count) {
+                Some((end, count)) if index == 0 => Place::First { count, end },
+                _ => Place::Later {
+                    index,
+                    start,
+                    is_last: Some(index + 1) == self.count,
+                },
+            };
+            start += preamble(block).frames;
+            (place, block)
+        });
+        let count = self.least_count();
+        let spare =
+            (self.parity.iter()).map(|(&index, parity)| (Place::Spare { count, index }, parity));
+        let packet = |(place, payload): (Place, &Vec<u8>)| Packet {
+            note_id: self.id,
+            place,
+            payload: payload.clone(),
+        };
+        blocks
+            .chain(spare)
+            .map(|it| packet(it).to_bytes())
+            .collect()
+    }
+
     /// A note that has nothing yet, and that `packet` would belong to.
     pub(super) fn awaiting(packet: &Packet) -> Self {
         Self {
@@ -102,9 +139,14 @@ impl Note {
         }
     }
 
-    /// Takes a packet of the note's id and length, unless it contradicts those taken. Packets must
-    /// come in the order of their places.
+    /// Takes a packet of the note's id, unless it contradicts those taken. Packets must come in the
+    /// order of their places.
     pub(super) fn take(&mut self, packet: &Packet) -> bool {
+        let is_short_end = packet.payload.len() < self.payload_bytes
+            && matches!(packet.place, Place::Later { is_last: true, .. });
+        if packet.payload.len() != self.payload_bytes && !is_short_end {
+            return false;
+        }
         let payload = packet.payload.clone();
         let (index, start, count) = match packet.place {
             Place::First { count, .. } => (0, 0, Some(count)),
@@ -174,13 +216,12 @@ impl Note {
             .unwrap_or_else(|| self.blocks.keys().last().map_or(0, |index| index + 2))
     }
 
-    fn prior(&self) -> Option<&'static Prior> {
+    pub(super) fn prior(&self) -> Option<&'static Prior> {
         Prior::with_id(preamble(self.blocks.values().next()?).prior_id)
     }
 
     fn spans(&self) -> Vec<Span<'_>> {
-        let frames = self.blocks.values().map(|block| preamble(block).frames);
-        let mean_frames = frames.sum::<usize>() / self.blocks.len().max(1);
+        let mean_frames = self.mean_frames();
         let blocks = self
             .blocks
             .iter()
@@ -188,20 +229,36 @@ impl Note {
         let (mut spans, mut next) = (Vec::new(), 0);
         for (index, block) in blocks.chain([(self.least_count(), None)]) {
             if index > next {
-                let start = if next == 0 {
-                    Some(&0)
-                } else {
-                    self.starts.get(&next)
-                };
-                let ends = start.zip(self.starts.get(&index));
-                let remainder =
-                    ends.map(|(start, end)| (CLOCK_FRAMES + end - start) % CLOCK_FRAMES);
-                spans.push(Span::Gap(gap_frames(index - next, mean_frames, remainder)));
+                spans.push(self.gap(next..index, mean_frames));
             }
             spans.extend(block.map(|block| Span::Block(block)));
             next = index + 1;
         }
         spans
+    }
+
+    /// The block at `index`, or the gap from there to the next block, and the index after either.
+    pub(super) fn span_at(&self, index: usize) -> Option<(Span<'_>, usize)> {
+        let (&found, block) = self.blocks.range(index..).next()?;
+        Some(match found == index {
+            true => (Span::Block(block), index + 1),
+            false => (self.gap(index..found, self.mean_frames()), found),
+        })
+    }
+
+    fn mean_frames(&self) -> usize {
+        let frames = self.blocks.values().map(|block| preamble(block).frames);
+        frames.sum::<usize>() / self.blocks.len().max(1)
+    }
+
+    fn gap(&self, missing: Range<usize>, mean_frames: usize) -> Span<'_> {
+        let start = match missing.start {
+            0 => Some(&0),
+            index => self.starts.get(&index),
+        };
+        let ends = start.zip(self.starts.get(&missing.end));
+        let remainder = ends.map(|(start, end)| (CLOCK_FRAMES + end - start) % CLOCK_FRAMES);
+        Span::Gap(gap_frames(missing.len(), mean_frames, remainder))
     }
 }
 

@@ -114,8 +114,8 @@ fn the_golden_notes_give_the_same_frames_on_every_instruction_set() {
             );
             std::fs::read_to_string(path).unwrap()
         };
-        let packets =
-            Vec::from_iter(text::find(read("txt").as_bytes()).map(|(_, packet)| packet.unwrap()));
+        let lines = text::find_lines(read("txt").as_bytes()).into_iter();
+        let packets = Vec::from_iter(lines.map(|(_, line)| Packet::parse(&line.unwrap()).unwrap()));
         let blocks = packets
             .iter()
             .filter(|packet| !matches!(packet.place, packet::Place::Spare { .. }));

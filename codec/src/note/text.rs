@@ -2,9 +2,11 @@
 //!
 //! Letters and digits mean nothing to Markdown, HTML or a URL, and each is one character of an SMS.
 
+use std::borrow::Cow;
+
 use super::error::PacketError;
 use super::limits::{MAX_LINE_CHARS, PACKET_BYTES};
-use super::packet::Packet;
+use super::packet::is_intact;
 
 const MARK: &str = "mw";
 /// A wrapped line is looked for in this many bytes for each of its digits.
@@ -18,7 +20,7 @@ pub fn to_line(packet: &[u8]) -> String {
 }
 
 /// The longest packet whose line always has at most so many characters.
-pub(super) fn bytes_within(chars: usize) -> usize {
+pub fn bytes_within(chars: usize) -> usize {
     let longest_line = |bytes: usize| {
         let digits = (8.0 * bytes as f64 / 58f64.log2()).ceil() as usize;
         MARK.len() + digits.to_string().len() + 1 + digits
@@ -27,10 +29,15 @@ pub(super) fn bytes_within(chars: usize) -> usize {
     fitting.last().unwrap_or(*PACKET_BYTES.start())
 }
 
-/// Each packet in `text`, or what is wrong with it, and the line on which it starts, from 1.
-pub(super) fn find(text: &[u8]) -> impl Iterator<Item = (usize, Result<Packet, PacketError>)> {
+/// Each packet in `text`, unless it is damaged, and the line on which it starts, from 1.
+pub fn find_lines(text: &[u8]) -> Vec<(usize, Result<Vec<u8>, PacketError>)> {
+    let mut text = Cow::from(text);
+    // Without its zeros, UTF-16 has the same ASCII characters.
+    if text.contains(&0) {
+        text.to_mut().retain(|&byte| byte != 0);
+    }
     let mut line = 1;
-    (0..text.len()).filter_map(move |at| {
+    let found = (0..text.len()).filter_map(|at| {
         line +=
             usize::from(text[at] == b'\n' || text[at] == b'\r' && text.get(at + 1) != Some(&b'\n'));
         let (count, rest) = after_mark(&text[at..])?;
@@ -40,7 +47,8 @@ pub(super) fn find(text: &[u8]) -> impl Iterator<Item = (usize, Result<Packet, P
         // In a word such as BMW320-series, the mark is there by chance.
         let is_in_word = text[..at].last().is_some_and(u8::is_ascii_alphabetic);
         (packet.is_ok() || !is_in_word).then_some((line, packet))
-    })
+    });
+    found.collect()
 }
 
 /// The number of digits and what follows the hyphen, if `text` starts with a mark.
@@ -62,7 +70,7 @@ type Pick = fn(&[u8]) -> Vec<u8>;
 
 /// The packet whose `count` digits start `text`. Where it is wrapped, each further line may also
 /// have quotation marks, a time or a name, so the checksum decides among a few ways to read them.
-fn read(text: &[u8], count: usize) -> Result<Packet, PacketError> {
+fn read(text: &[u8], count: usize) -> Result<Vec<u8>, PacketError> {
     let picks: [Pick; 3] = [
         |line| words(line).flatten().copied().collect(),
         |line| words(line).next_back().unwrap_or_default().to_vec(),
@@ -82,12 +90,11 @@ fn read(text: &[u8], count: usize) -> Result<Packet, PacketError> {
         .to_vec();
     readings.dedup();
     readings.retain(|digits| digits.len() == count);
-    let packets = readings
+    let mut packets = readings
         .into_iter()
         .flat_map(|digits| bs58::decode(digits).into_vec());
-    let mut outcomes = packets.map(|packet| Packet::parse(&packet));
-    let sound = outcomes.find(|outcome| *outcome != Err(PacketError::Damaged));
-    sound.unwrap_or(Err(PacketError::Damaged))
+    let intact = packets.find(|packet| is_intact(packet));
+    intact.ok_or(PacketError::Damaged)
 }
 
 fn words(line: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> {
@@ -99,15 +106,16 @@ fn words(line: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> {
 mod tests {
     use super::*;
     use crate::note::limits::LINE_CHARS;
-    use crate::note::packet::Place;
+    use crate::note::packet::{Packet, Place};
 
-    fn packet(seed: u64) -> Packet {
+    fn packet(seed: u64) -> Vec<u8> {
         let mut rng = fastrand::Rng::with_seed(seed);
         Packet {
             note_id: rng.u8(..),
             place: Place::Spare { count: 2, index: 0 },
             payload: Vec::from_iter((0..100).map(|_| rng.u8(..))),
         }
+        .to_bytes()
     }
 
     fn wrapped(line: &str, width: usize, before: &str, after: &str) -> String {
@@ -143,20 +151,23 @@ mod tests {
             |line| line.replacen('-', "-\n", 1) + " and so on\n",
         ];
         for form in forms {
-            let text =
-                String::from_iter([1, 2].map(|seed| form(&to_line(&packet(seed).to_bytes()))));
-            let found = Vec::from_iter(find(text.as_bytes()).map(|(_, packet)| packet));
+            let text = String::from_iter([1, 2].map(|seed| form(&to_line(&packet(seed)))));
+            let found = Vec::from_iter(
+                find_lines(text.as_bytes())
+                    .into_iter()
+                    .map(|(_, packet)| packet),
+            );
             assert_eq!(found, [Ok(packet(1)), Ok(packet(2))], "{text}");
         }
     }
 
     #[test]
     fn a_cut_or_mistyped_line_is_damage_at_its_line_number() {
-        let line = to_line(&packet(1).to_bytes());
+        let line = to_line(&packet(1));
         let text = format!("Hello\r\n{}\n{}\n{line}", &line[..90], line.to_uppercase());
         let damaged = Err(PacketError::Damaged);
         assert_eq!(
-            Vec::from_iter(find(text.as_bytes())),
+            find_lines(text.as_bytes()),
             [(2, damaged.clone()), (3, damaged), (4, Ok(packet(1)))]
         );
     }

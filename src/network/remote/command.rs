@@ -22,6 +22,7 @@ impl Command {
             ("talk" | "unmute", "") => Self::Adjust(Adjustment::SetMute(false)),
             ("mute", "") => Self::Adjust(Adjustment::SetMute(true)),
             ("toggle", "") => Self::Adjust(Control::ToggleMute.into()),
+            ("replay", "") => Self::Adjust(Adjustment::Replay),
             ("hang-up", "") => Self::HangUp,
             ("volume", _) => {
                 const MOST: u16 = Adjustment::MAX_VOLUME_PERCENT;
@@ -33,7 +34,8 @@ impl Command {
                 }
             }
             _ => {
-                let fault = "is none of talk, mute, toggle, volume PERCENT NAME and hang-up";
+                let fault =
+                    "is none of talk, mute, toggle, volume PERCENT NAME, replay and hang-up";
                 return Err(warning(line, fault));
             }
         })

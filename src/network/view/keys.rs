@@ -61,14 +61,14 @@ impl Keys {
 }
 
 /// The keys and what they do, as the view lists them.
-pub(super) fn help(push_to_talk: bool) -> impl Iterator<Item = &'static str> {
+pub(super) fn help(push_to_talk: bool, is_radio: bool) -> impl Iterator<Item = &'static str> {
     let always = [
         "m mute",
         "q hang up",
         "tab caller",
         "← → volume",
         "h half-duplex",
-        "+ - bitrate",
+        if is_radio { "r replay" } else { "+ - bitrate" },
     ];
     let talk = push_to_talk.then_some("space talk");
     talk.into_iter().chain(always)
@@ -85,6 +85,7 @@ fn meaning(key: &KeyEvent) -> Option<Action> {
         KeyCode::Char('h' | 'H') if key.is_press() => {
             Action::Adjust(Control::ToggleHalfDuplex.into())
         }
+        KeyCode::Char('r' | 'R') if key.is_press() => Action::Adjust(Adjustment::Replay),
         KeyCode::Char('+' | '=') | KeyCode::Up => Action::Adjust(Control::RaiseBitrate.into()),
         KeyCode::Char('-') | KeyCode::Down => Action::Adjust(Control::LowerBitrate.into()),
         KeyCode::Right => Action::ForSelected(|caller| Adjustment::RaiseVolume { caller }),

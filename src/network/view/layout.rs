@@ -75,9 +75,13 @@ pub(super) fn draw(frame: &mut Frame, view: &View) {
     frame.render_widget(panel("Microphone".into(), microphone), microphone_area);
     let Rect { width, height, .. } = block.inner(room);
     let callers = lines::callers(view, width.into(), height.into());
+    let heading = match view.stats.radio {
+        Some(_) => "Stations",
+        None => "In the room",
+    };
     let heading = match count > height.into() {
-        true => format!("In the room: {height} of {count}"),
-        false => "In the room".into(),
+        true => format!("{heading}: {height} of {count}"),
+        false => heading.into(),
     };
     frame.render_widget(panel(heading, callers), room);
     frame.render_widget(panel("Link".into(), figures), link);

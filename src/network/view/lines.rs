@@ -16,7 +16,12 @@ const METER_CELLS: usize = 30;
 const SHORTEST_NAME: usize = 5;
 
 pub(super) fn title(view: &View, width: usize) -> Line<'static> {
+    let radio = view.stats.radio.as_ref();
     let state = match view.stats.connected {
+        true if radio.is_some_and(|radio| radio.transmitting) => "ON THE AIR".red().bold(),
+        true if radio.is_some_and(|radio| radio.busy_with.is_some()) => "BUSY".yellow().bold(),
+        true if radio.is_some() => "listening".green(),
+        false if radio.is_some() => "NO MODEM".red().bold(),
         true if view.stats.stalled => "NO SIGNAL".red().bold(),
         true if view.stats.unheard => "NOT HEARD".red().bold(),
         true => "connected".green(),
@@ -64,12 +69,20 @@ pub(super) fn microphone(view: &View, width: usize) -> Vec<Line<'static>> {
         false => Color::Green,
     };
     let (lit, unlit) = ("█".repeat(lit).fg(colour), "·".repeat(cells - lit).dim());
-    let is_sending =
-        stats.speaking && stats.connected && !(stats.stalled || stats.unheard || stats.muted);
+    let is_sending = match &stats.radio {
+        Some(radio) => radio.transmitting,
+        None => {
+            stats.speaking && stats.connected && !(stats.stalled || stats.unheard || stats.muted)
+        }
+    };
+    // The first packet of a transmission waits only to be spoken.
+    let is_waiting = (stats.radio.as_ref())
+        .is_some_and(|radio| !is_sending && 1000.0 * radio.waiting_s > stats.packet_ms.into());
     let flags = [
         (stats.muted, "MUTED".red().bold()),
         (view.push_to_talk && !stats.muted, "OPEN".green().bold()),
         (view.is_losing_speech(), "NOT SENT".red().bold()),
+        (is_waiting, "WAITING".yellow().bold()),
         (stats.clipping, "CLIPPING".red().bold()),
         (stats.too_quiet, "TOO QUIET".red().bold()),
         (stats.half_duplex, "half-duplex".yellow()),
@@ -91,6 +104,8 @@ pub(super) fn callers(view: &View, width: usize, height: usize) -> Vec<Line<'sta
     };
     if view.stats.alone {
         return vec!["you are alone".yellow().into()];
+    } else if callers.is_empty() && view.stats.radio.is_some() {
+        return vec!["none heard yet".dim().into()];
     } else if callers.is_empty() {
         return vec!["not known yet".dim().into()];
     }
@@ -130,7 +145,7 @@ fn caller_line(caller: &CallerStats, cursor: &'static str, width: usize) -> Line
     line
 }
 
-/// The loss comes first, so that a short window keeps it. In a narrow one it goes without its label.
+/// The last figure, which in a call has the loss, comes first, so that a short window keeps it. In a narrow one it goes without its label.
 pub(super) fn figures(stats: &Stats, width: usize) -> Vec<Line<'static>> {
     let mut figures = progress::figures(stats);
     figures.rotate_right(1);
@@ -145,7 +160,8 @@ pub(super) fn figures(stats: &Stats, width: usize) -> Vec<Line<'static>> {
 }
 
 pub(super) fn help(view: &View, width: usize) -> Vec<Line<'static>> {
-    wrapped(keys::help(view.push_to_talk).map(Span::raw), "  ", width)
+    let keys = keys::help(view.push_to_talk, view.stats.radio.is_some());
+    wrapped(keys.map(Span::raw), "  ", width)
 }
 
 fn raised<'a>(flags: impl IntoIterator<Item = (bool, Span<'a>)>) -> impl Iterator<Item = Span<'a>> {

@@ -13,11 +13,13 @@ const PEAK: f32 = 0.08;
 const MAX_WAITING: usize = 3;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Tone {
+pub(crate) enum Tone {
     Arrived,
     Left,
     Disconnected,
     Rejoined,
+    /// What was said may not have been sent or heard.
+    Alert,
 }
 
 impl Tone {
@@ -28,11 +30,12 @@ impl Tone {
             Self::Left => &[880.0, 660.0],
             Self::Disconnected => &[660.0, 550.0, 440.0],
             Self::Rejoined => &[440.0, 550.0, 660.0],
+            Self::Alert => &[440.0, 440.0, 440.0],
         }
     }
 }
 
-pub(super) struct Tones {
+pub(crate) struct Tones {
     is_on: bool,
     /// The first one sounds.
     waiting: VecDeque<Tone>,
