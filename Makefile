@@ -2,7 +2,7 @@
 
 BUILD_PACKAGES := gcc libc6-dev pkg-config libasound2-dev
 PYTHON_PACKAGES := python3 python3-venv
-TEST_PACKAGES := bsdutils chromium chromium-driver codec2 codec2-examples ffmpeg haproxy iproute2 \
+TEST_PACKAGES := bsdutils chromium chromium-driver codec2 codec2-examples direwolf ffmpeg haproxy iproute2 \
 	libsox-fmt-all nginx opus-tools pulseaudio pulseaudio-utils sox speex sptk tmux util-linux valgrind
 DEB_PACKAGES := binutils dpkg-dev
 BENCH_PACKAGES := codec2 opus-tools python3-dev sox speex sptk time
@@ -67,7 +67,7 @@ define install_wheels
 	"$$PYTHON" -m pip install --quiet --disable-pip-version-check $(1)
 endef
 
-.PHONY: demo test test-day lint bench bench-calls bench-links header install-c package test-package test-wheel test-aarch64 \
+.PHONY: demo test test-day lint bench bench-calls bench-radio bench-links header install-c package test-package test-wheel test-aarch64 \
 	test-armv7 check-windows check-macos check-wasm bench-python bench-aarch64
 
 # Sends speech through a call on this machine.
@@ -114,6 +114,14 @@ bench-calls:
 	$(call install_wheels,$(BENCH_WHEELS))
 	cargo build --locked --release
 	"$$PYTHON" benches/codec/calls.py "$(SPEECH)"
+
+# Measures speech through two Direwolf TNCs, beside Codec 2.
+bench-radio:
+	$(if $(SPEECH),,$(error usage: make bench-radio SPEECH=folder))
+	$(call install_packages,$(BUILD_PACKAGES) $(PYTHON_PACKAGES) codec2 direwolf iproute2 python3-dev util-linux)
+	$(call install_wheels,$(BENCH_WHEELS))
+	cargo build --locked --release
+	"$$PYTHON" benches/codec/radio.py "$(SPEECH)"
 
 # Scores calls over random links in virtual time. With SPEECH, it also checks that score against PESQ.
 bench-links:

@@ -93,9 +93,7 @@ pub fn note(bytes: &[u8]) -> bool {
     let mut inbox = Inbox::new();
     if inbox.add_text(bytes).is_empty() {
         for packet in bytes.as_chunks::<24>().0 {
-            let checked = [&packet[..4], &packet[6..]].concat();
-            let checksum = crc::Crc::<u16>::new(&crc::CRC_16_IBM_3740).checksum(&checked);
-            let _ = inbox.add(&[&packet[..4], &checksum.to_be_bytes(), &packet[6..]].concat());
+            let _ = inbox.add(&with_checksum(packet, 4));
         }
     }
     let notes = inbox.notes();
@@ -112,6 +110,67 @@ pub fn note(bytes: &[u8]) -> bool {
         );
     }
     !notes.is_empty() && notes.iter().all(|note| note.lack().is_none())
+}
+
+/// `packet` with the right checksum in its two bytes from `at`, if it has them.
+fn with_checksum(packet: &[u8], at: usize) -> Vec<u8> {
+    let mut packet = packet.to_vec();
+    if packet.len() >= at + 2 {
+        let checked = [&packet[..at], &packet[at + 2..]].concat();
+        let checksum = crc::Crc::<u16>::new(&crc::CRC_16_IBM_3740).checksum(&checked);
+        packet[at..at + 2].copy_from_slice(&checksum.to_be_bytes());
+    }
+    packet
+}
+
+/// A modem's bytes, for a station of each kind that talks meanwhile. Each frame is also given as a
+/// packet with a mended checksum, which would otherwise keep the fuzzer from what lies behind it.
+/// Tells whether a station took more than three packets.
+pub fn radio(bytes: &[u8]) -> bool {
+    use melwire_call::radio::{Keying, Station};
+    use melwire_link::radio::{Channel, Identity, Setup, kiss};
+    use melwire_link::{SharedKey, Time};
+    const MAX_FRAMES: usize = 12;
+    let named = |key| Identity::LicenceFree("Bob".parse().unwrap(), key);
+    let lora = Channel::Lora("7/250".parse().unwrap());
+    let tnc = Channel::Tnc {
+        bits_per_second: 9600,
+    };
+    let mut decoder = kiss::Decoder::default();
+    let frames = bytes.iter().filter_map(|byte| decoder.push(*byte));
+    let frames = Vec::from_iter(frames.take(MAX_FRAMES));
+    let received = |setup: Setup| {
+        let (options, mut now) = (melwire_call::Options::new(Band::Narrow), Time::ZERO);
+        let mut station = Station::new(&options, setup, Keying::Manual, 1, now).unwrap();
+        for frame in &frames {
+            station.receive(frame, now);
+            let packet = with_checksum(frame, if frame[0] < 0x40 { 6 } else { 4 });
+            station.receive(
+                &[&[0x10, b'A' + frame.len() as u8 % 2], &packet[..]].concat(),
+                now,
+            );
+            station.muted = frame.len() % 3 == 0;
+            for _ in 0..4 {
+                now += std::time::Duration::from_millis(5 * frame.len() as u64);
+                let mut block = station.render(now);
+                assert!(block.iter().all(|x| x.abs() <= 1.0));
+                station.capture(&mut block, now);
+                assert!(station.poll(now).is_none_or(|frame| frame.len() <= 254));
+            }
+        }
+        for event in station.take_events() {
+            assert!(!event.to_string().contains(char::is_control));
+        }
+        station.radio_figures(now).heard.packets_received
+    };
+    let setups = [
+        Setup::new(Identity::Amateur("N0CALL-1".parse().unwrap()), tnc),
+        Setup::new(named(None), lora),
+        Setup::new(named(Some(SharedKey::new([1; 32]))), lora),
+    ];
+    let [amateur, plain, keyed] = setups.map(received);
+    assert_eq!(keyed, 0);
+    amateur.max(plain) > 3
 }
 
 pub fn mfccs(bytes: &[u8]) -> bool {

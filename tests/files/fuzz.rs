@@ -72,6 +72,11 @@ fn notes() {
 }
 
 #[test]
+fn a_modems_bytes() {
+    fuzz("radio", parsers::radio);
+}
+
+#[test]
 fn wav_files() {
     fuzz("wav", parsers::sound);
 }

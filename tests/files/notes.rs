@@ -161,6 +161,65 @@ fn bad_requests_are_refused_and_change_no_file() {
 }
 
 #[test]
+fn with_a_key_a_note_keeps_its_size_and_only_that_key_opens_it() {
+    let shell = Shell::new();
+    shell.quietly(
+        "melwire keygen > a.key; melwire keygen > b.key; iconv -t utf-16 a.key > wide.key
+         melwire pack in.wav note --key-file a.key --packets 3 --packet-bytes 99 --spare 1
+         melwire pack in.wav sms.txt --key-file a.key --packets 3 --packet-bytes 160
+         melwire pack in.wav plain --packets 3 --packet-bytes 80; melwire unpack plain whole.wav
+         rm note/??-2.mwn; melwire unpack note out.wav --key-file wide.key; cmp out.wav whole.wav
+         fold -w 60 sms.txt | melwire unpack - sms.wav --key-file a.key
+         melwire info note --key-file a.key | grep -q 'lacks.*nothing'",
+    );
+    shell.assert_vocoded("in.wav", "sms.wav");
+    assert_eq!(shell.quietly("stat -c %s note/* | uniq"), "99\n");
+    assert!(shell.text("sms.txt").lines().all(|line| line.len() <= 160));
+    shell.quietly("cp note/??-1.mwn one.mwn; cp plain/??-1.mwn plain.mwn; head -c 60 a.key > cut.key; cp a.key key.txt");
+    // A change with a mended checksum is found by the cipher alone.
+    let mut forged = shell.read("one.mwn");
+    forged[50] ^= 1;
+    let checksum = crc::Crc::<u16>::new(&crc::CRC_16_IBM_3740)
+        .checksum(&[&forged[..4], &forged[6..]].concat());
+    forged[4..6].copy_from_slice(&checksum.to_be_bytes());
+    shell.write("forged.mwn", forged);
+    for (line, words) in [
+        ("unpack one.mwn x.wav", "is encrypted; give its key"),
+        ("info one.mwn", "is encrypted; give its key"),
+        ("unpack one.mwn x.wav --key-file b.key", "with another key"),
+        (
+            "unpack forged.mwn x.wav --key-file a.key",
+            "has been changed",
+        ),
+        (
+            "unpack plain.mwn x.wav --key-file a.key",
+            "is not encrypted",
+        ),
+        ("pack in.wav x --key-file cut.key", "64 hexadecimal digits"),
+        (
+            "pack in.wav x --key-file in.wav",
+            "`melwire keygen` makes one",
+        ),
+        ("pack in.wav x --key-file /dev/zero", "starts with mwkey1-"),
+        ("pack in.wav x --key-file absent", "the key in absent"),
+        (
+            "pack in.wav key.txt --key-file key.txt",
+            "overwrite the key",
+        ),
+        (
+            "pack in.wav x --key-file a.key --packet-bytes 42",
+            "at least 43",
+        ),
+        (
+            "pack in.wav x.txt --key-file a.key --packet-bytes 63",
+            "at least 64",
+        ),
+    ] {
+        shell.refuses(&format!("melwire {line}"), words);
+    }
+}
+
+#[test]
 fn memory_does_not_grow_with_the_note() {
     let shell = Shell::new();
     // Holding these 20 minutes would take 38 MB as samples, and 8 MB as analysed frames.

@@ -14,12 +14,14 @@ fn assert_has_words(text: &str, words: &str) {
 fn every_command_has_its_flags_and_an_example() {
     let shell = Shell::new();
     let sound = "--wide --raw --rate --format --channels";
-    let call = format!(
-        "--name --bitrate --packet-ms --input --output --input-device --output-device \
+    let talk = format!(
+        "--name --bitrate --input --output --input-device --output-device \
          --echo-cancellation --noise-suppression --gain-control --half-duplex --duration --stats \
-         --plain --metered --transport --max-wire-rate --input-channel --record --muted --push-to-talk \
-         --control --tones --log-level {sound}"
+         --plain --input-channel --record --muted --push-to-talk --control --tones --log-level {sound}"
     );
+    let call = format!("--packet-ms --metered --transport --max-wire-rate {talk}");
+    let radio = "--kiss --callsign --link-rate --lora --duty-cycle --key-file --packet-bytes \
+        --send --save --serial-rate --wait";
     let server = "--listen --advertise --secure --no-tls --no-token --cert --key --token-file \
         --state-dir --metrics --max-connections --max-rooms --max-callers --max-message-bytes \
         --max-message-rate --max-name-length --max-idle --max-codec-streams \
@@ -36,7 +38,11 @@ fn every_command_has_its_flags_and_an_example() {
             ),
         ),
         ("unpack", "--note --output-device --raw --rate --format"),
-        ("info", "--no-ffmpeg"),
+        ("info", "--no-ffmpeg --key-file"),
+        ("pack", "--key-file"),
+        ("unpack", "--key-file"),
+        ("keygen", ""),
+        ("radio", &format!("{radio} {talk}")),
         ("encode", pick),
         ("analyze", pick),
         ("resynth", pick),

@@ -19,6 +19,7 @@ mod limits;
 mod live;
 mod load;
 mod python;
+mod radio;
 mod reach;
 mod recording;
 mod recovery;

@@ -105,6 +105,48 @@ impl Drop for Terminal {
     }
 }
 
+#[cfg(target_os = "linux")]
+#[test]
+fn a_stations_view_shows_the_channel_and_what_waits() {
+    use crate::support::modem::Channel;
+    use crate::support::process::melwire;
+    let (channel, terminal) = (Channel::new(2), Terminal(Folder::new()));
+    let radio = terminal.call(&format!(
+        "radio --kiss {} --name Ann --lora 7/500 --push-to-talk",
+        channel.path(0)
+    ));
+    terminal.open(
+        80,
+        &[
+            "sh",
+            "-c",
+            &format!("{radio} --duration 200; echo exit $?; sleep 100"),
+        ],
+    );
+    terminal.wait_for("none heard yet");
+    let other = [
+        "radio",
+        "--kiss",
+        &channel.path(1),
+        "--name",
+        "Zoë",
+        "--lora",
+        "7/500",
+    ];
+    let mut zoe = Caller::start(&mut melwire(&other), &looped("hts2a"));
+    for text in ["BUSY", "busy with Zoë", "● Zoë speaking"] {
+        terminal.wait_for(text);
+    }
+    terminal.obeys(&[("Space", "WAITING"), ("Right", "Zoë 140%")]);
+    terminal.wait_for("to send    2.");
+    zoe.hang_up();
+    terminal.wait_for("ON THE AIR");
+    terminal.obeys(&[("Space", "listening"), ("r", "replaying Zoë")]);
+    channel.unplug(0);
+    terminal.wait_for("NO MODEM");
+    terminal.obeys(&[("q", "exit 0")]);
+}
+
 #[test]
 fn the_view_shows_who_speaks_and_obeys_its_keys() {
     let server = Server::start(&[]);

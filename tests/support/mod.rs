@@ -4,6 +4,8 @@
 pub mod caller;
 pub mod gate;
 pub mod machine;
+#[cfg(target_os = "linux")]
+pub mod modem;
 pub mod nat;
 pub mod process;
 pub mod proxy;

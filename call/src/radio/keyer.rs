@@ -14,8 +14,8 @@ use crate::vad::VoiceActivityDetector;
 
 /// The longest transmission, as a radio's time-out timer has it.
 pub const TIME_OUT: Duration = Duration::from_secs(180);
-/// With VOX, a pause of 1.6 s ends the transmission. Most pauses between sentences are shorter.
-const VOX_HANG_FRAMES: usize = 40;
+/// With VOX, a pause of 3 s ends the transmission. Pauses between sentences are shorter.
+const VOX_HANG_FRAMES: usize = 75;
 /// After the key is released, so many frames bring the last sound out of the codec's delay.
 const FLUSH_FRAMES: usize = 3;
 

@@ -232,6 +232,7 @@ impl Station {
     /// The figures that only a station has.
     pub fn radio_figures(&self, now: Time) -> RadioFigures {
         let mut access = self.access.figures(now);
+        access.is_transmitting &= self.has_modem;
         access.waiting_frames += self.keyer.waiting_frames();
         RadioFigures {
             access,

@@ -11,7 +11,8 @@ use super::duty::AirtimeLog;
 use super::framing::Refusal;
 use super::marker::Marker;
 use super::plan::Plan;
-use super::setup::{SIGN_OFFS, Setup};
+use super::setup::Setup;
+use super::sign_offs::SignOffs;
 use super::turns::{Label, Turns};
 use crate::time::Time;
 
@@ -19,8 +20,6 @@ use crate::time::Time;
 const SILENT_PERIODS: u32 = 3;
 /// A claim goes in a random one of at least so many slots, and the earliest claim wins.
 const MIN_CLAIM_SLOTS: u32 = 4;
-/// A sign-off goes in a random one of so many slots.
-const SIGN_OFF_SLOTS: u32 = 16;
 /// So many of our own packets are known again, if a digipeater or the modem sends them back.
 const REMEMBERED_PACKETS: usize = 32;
 
@@ -39,9 +38,7 @@ pub struct Access {
     modem_free_at: Time,
     /// The id of the last note that was sent.
     sent_id: u8,
-    sign_offs_left: u32,
-    /// Drawn when the channel is seen to be clear.
-    sign_off_at: Option<Time>,
+    sign_offs: SignOffs,
     recently_sent: VecDeque<Vec<u8>>,
     doubled_with: Option<String>,
 }
@@ -106,7 +103,7 @@ pub struct Speech {
 /// What keeps a station's speech waiting.
 #[derive(Clone, Debug, Default)]
 pub struct AccessFigures {
-    /// Whether the station has the channel.
+    /// Whether the station has the channel, or is taking it.
     pub is_transmitting: bool,
     /// The other station that has it.
     pub busy_with: Option<String>,
@@ -123,6 +120,7 @@ impl Access {
     pub fn new(setup: Setup, plan: Plan, seed: u64, now: Time) -> Self {
         Self {
             airtime_log: setup.duty_cycle.map(AirtimeLog::new),
+            sign_offs: SignOffs::new(&setup, &plan),
             setup,
             plan,
             rng: fastrand::Rng::with_seed(seed),
@@ -132,8 +130,6 @@ impl Access {
             state: State::Idle,
             modem_free_at: now,
             sent_id: 0,
-            sign_offs_left: 0,
-            sign_off_at: None,
             recently_sent: VecDeque::new(),
             doubled_with: None,
         }
@@ -172,29 +168,36 @@ impl Access {
         if now < self.modem_free_at {
             return None;
         }
-        let is_held = matches!(self.state, State::Claimed | State::Sending);
+        let is_held = self.holds_channel();
         if !is_held && self.turns.talker(now).is_some() {
-            (self.state, self.sign_off_at) = (State::Idle, None);
+            self.state = State::Idle;
+            self.sign_offs.defer();
             return None;
         }
         let Some(id) = self.next_id().filter(|_| self.duty_wait(now).is_zero()) else {
             self.state = State::Idle;
-            return self.sign_off(now);
+            return self.sign_off(now, false);
         };
         match self.state {
             _ if is_held => self.send_speech(now),
             // The station that talked over us may not know of it yet.
-            _ if self.turns.is_doubled() && self.sign_offs_left == SIGN_OFFS => self.sign_off(now),
+            _ if self.sign_offs.is_urgent() => self.sign_off(now, true),
             _ if self.setup.channel.has_carrier_sense() => self.send_speech(now),
             State::Backoff(until) if now >= until => {
                 self.state = State::Claimed;
-                Some(self.send_marker(Marker::Claim { id }, now))
+                let claim = self.send_marker(Marker::Claim { id }, now);
+                // A sign-off that started during the claim must be over before the speech starts.
+                self.modem_free_at = now + 2 * self.setup.slot();
+                Some(claim)
             }
             State::Backoff(_) => None,
             _ => {
                 // The slots fill the time in which the first packet is spoken, which is free.
-                let free_slots = self.plan.duration().div_duration_f64(self.slot()) as u32;
-                let wait = self.random_slot(free_slots.max(MIN_CLAIM_SLOTS));
+                let free_slots = self.plan.duration().div_duration_f64(self.setup.slot()) as u32;
+                let wait = self.setup.slot()
+                    * self
+                        .rng
+                        .u32(..free_slots.saturating_sub(1).max(MIN_CLAIM_SLOTS));
                 self.state = State::Backoff(now + wait);
                 None
             }
@@ -223,12 +226,14 @@ impl Access {
 
     /// What keeps the speech waiting.
     pub fn figures(&self, now: Time) -> AccessFigures {
+        let (talker, duty_wait) = (self.turns.talker(now), self.duty_wait(now));
+        let is_starting = self.next_id().is_some() && talker.is_none() && duty_wait.is_zero();
         AccessFigures {
-            is_transmitting: matches!(self.state, State::Claimed | State::Sending),
-            busy_with: self.turns.talker(now).map(str::to_owned),
+            is_transmitting: is_starting || self.holds_channel(),
+            busy_with: talker.map(str::to_owned),
             waiting_frames: self.queue.iter().map(|it| it.heading.frames).sum(),
             airtime_left: self.airtime_log.as_ref().map(AirtimeLog::left),
-            duty_wait: self.duty_wait(now),
+            duty_wait,
         }
     }
 
@@ -245,9 +250,9 @@ impl Access {
                 began_ago,
                 ended_ago,
             } => {
-                let (label, sent) = ((sender.clone(), id), now - self.slot());
+                let (label, sent) = ((sender.clone(), id), now - self.setup.slot());
                 if (self.turns).note_sign_off(&label, sent - began_ago, sent - ended_ago) {
-                    self.doubled_with = Some(sender.clone());
+                    self.report_doubling(&sender);
                 }
                 Heard::SignOff { sender, id }
             }
@@ -277,11 +282,11 @@ impl Access {
         let is_doubling = self.turns.note_speech(label.clone(), heading, period, now)
             || self.state == State::Sending && self.turns.note_doubling();
         if is_doubling {
-            self.doubled_with = Some(sender.clone());
+            self.report_doubling(&sender);
         }
         // An answer shows that our transmission is known to be over.
         if !self.turns.is_doubled() {
-            self.sign_offs_left = 0;
+            self.sign_offs.cancel();
         }
         self.contend(label, if heading.is_last { now } else { now + timeout });
         Ok(Heard::Speech(Speech {
@@ -292,6 +297,12 @@ impl Access {
             jitter: self.setup.channel.jitter(frame_bytes, period),
             timeout,
         }))
+    }
+
+    /// The user is told, and the other station by fresh sign-offs.
+    fn report_doubling(&mut self, other: &str) {
+        self.doubled_with = Some(other.to_owned());
+        self.sign_offs.insist();
     }
 
     /// Of two stations that both hold the channel, the one whose label sorts first goes on.
@@ -306,34 +317,36 @@ impl Access {
     fn send_speech(&mut self, now: Time) -> Option<Sent> {
         let queued = self.queue.pop_front()?;
         // Until a transmission is signed off, the next one counts as a part of it.
-        if self.state != State::Sending && (self.sign_offs_left == 0 || self.turns.is_doubled()) {
+        if self.state != State::Sending
+            && (!self.sign_offs.are_pending() || self.turns.is_doubled())
+        {
             self.turns.forget_own_span();
         }
         self.state = match queued.ends_transmission {
             true => State::Idle,
             false => State::Sending,
         };
-        (self.sign_offs_left, self.sign_off_at) = (SIGN_OFFS, None);
+        self.sign_offs.restart();
         self.sent_id = queued.heading.id;
         let sent = self.send(queued.packet, Some(queued.heading.frames), now);
-        self.turns.note_own_speech(now, sent.airtime);
+        // A TNC may hold the frame until another station's transmission has passed.
+        let held = match self.setup.channel.has_carrier_sense() {
+            true => self.timeout(sent.frame.len(), self.plan.period),
+            false => Duration::ZERO,
+        };
+        self.turns.note_own_speech(now, held + sent.airtime);
         Some(sent)
     }
 
-    fn sign_off(&mut self, now: Time) -> Option<Sent> {
-        let (began, ended) = self.turns.own_span().filter(|_| self.sign_offs_left > 0)?;
-        let Some(at) = self.sign_off_at else {
-            // If the first sign-off drowned a claim, that station's speech is heard before the next.
-            let is_first = self.sign_offs_left == SIGN_OFFS;
-            let gap = self.plan.period * if is_first { 0 } else { 2 };
-            self.sign_off_at = Some(now + gap + self.random_slot(SIGN_OFF_SLOTS));
-            return None;
-        };
-        let airtime = self.setup.markers_airtime(1);
-        if now < at || (self.airtime_log.as_ref()).is_some_and(|log| log.left() < airtime) {
+    fn sign_off(&mut self, now: Time, has_speech: bool) -> Option<Sent> {
+        let (began, ended) = self.turns.own_span()?;
+        let is_short = |log: &AirtimeLog| log.left() < self.setup.markers_airtime(1);
+        if self.airtime_log.as_ref().is_some_and(is_short) {
+            self.sign_offs.cancel();
+        }
+        if !self.sign_offs.take_due(now, has_speech, &mut self.rng) {
             return None;
         }
-        (self.sign_offs_left, self.sign_off_at) = (self.sign_offs_left - 1, None);
         let marker = Marker::SignOff {
             id: self.sent_id,
             began_ago: now - began,
@@ -366,6 +379,10 @@ impl Access {
         }
     }
 
+    fn holds_channel(&self) -> bool {
+        matches!(self.state, State::Claimed | State::Sending)
+    }
+
     /// The id of the note that is to be sent next.
     fn next_id(&self) -> Option<u8> {
         let queued = self.queue.front().map(|queued| queued.heading.id);
@@ -379,19 +396,14 @@ impl Access {
         };
         let bytes = (self.queue.front()).map_or(self.plan.packet_bytes, |it| it.packet.len());
         let speech = (self.setup.channel).airtime(bytes + self.setup.identity.overhead_bytes());
-        let claims = u32::from(matches!(self.state, State::Idle | State::Backoff(_)));
-        log.wait(speech + self.setup.markers_airtime(claims + SIGN_OFFS), now)
+        let claims = u32::from(!self.holds_channel());
+        log.wait(
+            speech + self.setup.markers_airtime(claims + self.setup.sign_offs()),
+            now,
+        )
     }
 
     fn timeout(&self, frame_bytes: usize, period: Duration) -> Duration {
         period * SILENT_PERIODS + self.setup.channel.jitter(frame_bytes, period)
-    }
-
-    fn slot(&self) -> Duration {
-        self.setup.channel.slot(self.setup.marker_frame_bytes())
-    }
-
-    fn random_slot(&mut self, slots: u32) -> Duration {
-        self.slot() * self.rng.u32(..slots)
     }
 }

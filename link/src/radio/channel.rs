@@ -21,8 +21,6 @@ const TNC_LOAD: f64 = 0.65;
 const LORA_LOAD: f64 = 0.85;
 /// How much later than its best a LoRa modem is expected to deliver a frame.
 const LORA_JITTER: Duration = Duration::from_secs(1);
-/// The time for a frame to pass two serial lines and two programs.
-const TURNAROUND: Duration = Duration::from_millis(60);
 /// An RNode's preamble is this long or lasts [`LORA_PREAMBLE_S`], whichever is longer. Other modems
 /// send 8 symbols, so their airtime is overestimated, which is safe.
 const LORA_PREAMBLE_SYMBOLS: f64 = 18.0;
@@ -74,11 +72,6 @@ impl Channel {
             }
             Self::Lora(_) => LORA_JITTER,
         }
-    }
-
-    /// A frame of so many bytes that is handed to the modem is usually heard within this time.
-    pub(super) fn slot(&self, bytes: usize) -> Duration {
-        self.airtime(bytes) + TURNAROUND
     }
 
     pub(super) fn has_carrier_sense(&self) -> bool {

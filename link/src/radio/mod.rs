@@ -12,6 +12,7 @@ pub mod kiss;
 mod marker;
 mod plan;
 mod setup;
+mod sign_offs;
 mod turns;
 
 pub use access::{Access, AccessFigures, Heard, Sent, Speech};

@@ -12,9 +12,8 @@ use super::marker::Marker;
 
 /// Direwolf refuses a shorter frame.
 const MIN_TNC_FRAME_BYTES: usize = 15;
-/// The sign-offs after each transmission. Two stations that talked at once learn of it unless
-/// all of theirs collide too.
-pub(super) const SIGN_OFFS: u32 = 2;
+/// The time for a frame to pass two serial lines and two programs.
+const TURNAROUND: Duration = Duration::from_millis(60);
 
 /// A station and its channel.
 #[derive(Clone, Debug)]
@@ -52,10 +51,20 @@ impl Setup {
     /// The longest packet that fits a frame, and that the duty cycle could ever allow.
     pub fn max_packet_bytes(&self) -> usize {
         let allowance = self.duty_cycle.map_or(Duration::MAX, DutyCycle::allowance);
-        let room = allowance.saturating_sub(self.markers_airtime(1 + SIGN_OFFS));
+        let room = allowance.saturating_sub(self.markers_airtime(1 + self.sign_offs()));
         let longest =
             (0..=self.max_frame_bytes).rfind(|&bytes| self.channel.airtime(bytes) <= room);
         (longest.unwrap_or(0)).saturating_sub(self.identity.overhead_bytes())
+    }
+
+    /// The sign-offs after each transmission. Two stations that talked at once learn of it unless
+    /// all of theirs collide too, which carrier sense makes unlikely.
+    pub(super) fn sign_offs(&self) -> u32 {
+        if self.channel.has_carrier_sense() {
+            1
+        } else {
+            2
+        }
     }
 
     /// The length of a marker with its padding.
@@ -67,7 +76,12 @@ impl Setup {
         Marker::BYTES.max(least.saturating_sub(self.identity.overhead_bytes()))
     }
 
-    pub(super) fn marker_frame_bytes(&self) -> usize {
+    /// A marker that is handed to the modem is usually heard within this time.
+    pub(super) fn slot(&self) -> Duration {
+        self.markers_airtime(1) + TURNAROUND
+    }
+
+    fn marker_frame_bytes(&self) -> usize {
         self.marker_bytes() + self.identity.overhead_bytes()
     }
 

@@ -50,13 +50,14 @@ impl Turns {
         self.own = None;
     }
 
-    pub fn note_own_speech(&mut self, now: Time, airtime: Duration) {
+    /// Takes note of a packet that was sent now, and will have left the air `within` this time.
+    pub fn note_own_speech(&mut self, now: Time, within: Duration) {
         let own = self.own.get_or_insert(OwnSpan {
             began: now,
             ended: now,
             is_doubled: false,
         });
-        own.ended = now + airtime;
+        own.ended = now + within;
     }
 
     /// `label` has the channel until then, unless more of it is heard.
