@@ -32,6 +32,7 @@ const SERIAL_RATES: RangeInclusive<u32> = 300..=4_000_000;
     after_help = EXAMPLES,
     mut_arg("push_to_talk", |arg| arg.help("With --input, transmit while space is held and not whenever there is speech. A microphone always works so")),
     mut_arg("control", |arg| arg.help("Obey lines from a named pipe, or - for standard input: talk, mute, toggle, volume PERCENT NAME, replay, hang-up")),
+    mut_arg("log_level", |arg| arg.help("Log plain lines from this level: error, warn, info or debug, which shows each frame sent and heard")),
     mut_arg("tones", |arg| arg.help("Play a tone when the modem goes or comes back, or speech may not have gone out [default: on with a loudspeaker]")),
 )]
 pub struct RadioCommand {

@@ -143,7 +143,9 @@ impl Station {
 
     /// Takes a frame from the modem, whatever it holds.
     pub fn receive(&mut self, frame: &[u8], arrived: Time) {
-        match self.access.receive(frame, arrived) {
+        let heard = self.access.receive(frame, arrived);
+        tracing::debug!(bytes = frame.len(), refusal = ?heard.as_ref().err(), "heard");
+        match heard {
             Ok(Heard::Speech(speech)) => self.listener.receive(speech, arrived),
             Ok(Heard::SignOff { sender, id }) => self.listener.sign_off(&sender, id, arrived),
             Ok(Heard::Nothing) => {}

@@ -370,6 +370,7 @@ impl Access {
         if let Some(log) = &mut self.airtime_log {
             log.add(airtime, now);
         }
+        tracing::debug!(bytes = frame.len(), speech_frames, ?airtime, "sent");
         self.recently_sent.truncate(REMEMBERED_PACKETS - 1);
         self.recently_sent.push_front(packet);
         Sent {
