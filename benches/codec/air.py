@@ -1,6 +1,6 @@
 """Runs a command beside two Direwolf TNCs that hear each other, as if over a simplex channel.
 
-They take KISS on 127.0.0.1:8001 and 127.0.0.1:8002, and keep Direwolf's default timing. Their sound
+They take KISS on 127.0.0.1:8001 and 127.0.0.1:8002, with Direwolf's default timing. Their sound
 crosses in real time with a little noise, and neither hears while it transmits. Direwolf listens on
 every address, so all of this happens in a network namespace that ends with the command.
 """
@@ -31,13 +31,22 @@ Samples = NDArray[np.int16]
 class Tnc:
     """A Direwolf that hears its standard input, and whose sound card is a named pipe."""
 
-    def __init__(self, home: Path, baud: int, port: int, log: Path, stack: ExitStack) -> None:
+    def __init__(
+        self, home: Path, settings: list[str], port: int, log: Path, stack: ExitStack
+    ) -> None:
         home.mkdir()
         pipe = home / "transmitter"
         os.mkfifo(pipe)
-        card = ["pcm.transmitter {", "type file", "slave.pcm null", f'file "{pipe}"', "format raw", "}"]
+        card = [
+            "pcm.transmitter {",
+            "type file",
+            "slave.pcm null",
+            f'file "{pipe}"',
+            "format raw",
+            "}",
+        ]
         (home / ".asoundrc").write_text("\n".join(card))
-        lines = ["ADEVICE - transmitter", f"ARATE {RATE_HZ}", f"MODEM {baud}", f"KISSPORT {port}"]
+        lines = ["ADEVICE - transmitter", f"ARATE {RATE_HZ}", f"KISSPORT {port}", *settings]
         (home / "direwolf.conf").write_text("\n".join([*lines, "AGWPORT 0", ""]))
         self.port, self.unsent = port, b""
         self.pipe = stack.enter_context(open(os.open(pipe, os.O_RDWR | os.O_NONBLOCK), "rb", 0))
@@ -91,7 +100,12 @@ def run(command: list[str], tncs: list[Tnc]) -> int:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--baud", type=int, default=1200)
-    parser.add_argument("--logs", type=Path, help="a folder for the TNCs' logs, 8001.log and 8002.log")
+    parser.add_argument(
+        "--persist", type=int, default=63, help="of 255: the chance to send in a slot"
+    )
+    parser.add_argument(
+        "--logs", type=Path, help="a folder for the TNCs' logs, 8001.log and 8002.log"
+    )
     parser.add_argument("--isolated", action="store_true", help=argparse.SUPPRESS)
     parser.add_argument("command", nargs="+")
     args = parser.parse_args()
@@ -104,7 +118,11 @@ def main() -> None:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         logs = args.logs or folder
-        tncs = [Tnc(folder / str(port), args.baud, port, logs / f"{port}.log", stack) for port in KISS_PORTS]
+        settings = [f"MODEM {args.baud}", f"PERSIST {args.persist}"]
+        tncs = [
+            Tnc(folder / str(port), settings, port, logs / f"{port}.log", stack)
+            for port in KISS_PORTS
+        ]
         sys.exit(run(args.command, tncs))
 
 

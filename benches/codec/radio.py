@@ -10,9 +10,11 @@ import shlex
 import statistics
 import sys
 import tempfile
+import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scoring
@@ -24,6 +26,8 @@ from programs import MELWIRE, Codec, run
 from sound import NARROW_HZ, Sound
 
 TURN_S, STRETCH_S, LEAD_S = 30, 3, 2
+# PESQ scores so many stretches at a time.
+SCORED_STRETCHES = 2
 # Speech that follows the original's loudness less closely than this was not heard.
 LEAST_LIKENESS = 0.5
 # The delay is measured to about this.
@@ -44,11 +48,23 @@ ROWS = [Row(9600, 3.30, 2.8, 8), Row(1200, 2.75, 4.5, 10), Row(300, 2.20, None, 
 
 
 @dataclass(frozen=True)
+class Recording:
+    """One station's speech, what the other heard from its start on, and both stations' figures."""
+
+    said: Sound
+    heard: Sound
+    talker: dict[str, Any]
+    listener: dict[str, Any]
+
+
+@dataclass(frozen=True)
 class Turn:
     """What became of one station's speech."""
 
     said: Sound
+    # The mean of its stretches, as for calls, and that of all of it at once.
     pesq: float
+    unbroken_pesq: float
     # From mouth to ear, for each stretch.
     delays_s: list[float]
     is_whole: bool
@@ -56,13 +72,17 @@ class Turn:
     speech_bps: int
 
 
-def exchange(row: Row, said: list[Sound], channel: list[str]) -> list[Turn]:
+def exchange(row: Row, said: list[Sound], channel: list[str]) -> list[Recording]:
     starts_s = [LEAD_S, LEAD_S + TURN_S + row.patience_s]
     duration_s = starts_s[1] + TURN_S + row.patience_s
     with tempfile.TemporaryDirectory() as name:
         folder, stations = Path(name), []
         for side, port in enumerate(KISS_PORTS):
-            sound.write(folder / f"said{side}.wav", np.pad(said[side], (starts_s[side] * NARROW_HZ, 0)), NARROW_HZ)
+            sound.write(
+                folder / f"said{side}.wav",
+                np.pad(said[side], (starts_s[side] * NARROW_HZ, 0)),
+                NARROW_HZ,
+            )
             stations.append(
                 f"{shlex.quote(MELWIRE)} radio --kiss 127.0.0.1:{port} --callsign N0CALL-{side + 1} "
                 f"--link-rate {row.baud} --input said{side}.wav --output heard{side}.wav "
@@ -71,19 +91,25 @@ def exchange(row: Row, said: list[Sound], channel: list[str]) -> list[Turn]:
         script = f"{stations[0]} & {stations[1]} && wait $!"
         run([*channel, "--baud", str(row.baud), "--", "sh", "-c", script], folder)
         stats = [json.loads((folder / f"{side}.json").read_text()) for side in (0, 1)]
-        turns = []
+        recordings = []
         for talker, listener in ((0, 1), (1, 0)):
-            said_at_s = stats[talker]["started_unix_s"] + starts_s[talker] - stats[listener]["started_unix_s"]
-            heard = sound.read(folder / f"heard{listener}.wav", NARROW_HZ)[round(said_at_s * NARROW_HZ) :]
-            quality, delays_s, is_alike = score(said[talker], heard)
-            is_whole = is_alike and stats[listener]["frames_played"] == stats[talker]["frames_sent"]
-            stalled_s, speech_bps = stats[listener]["radio"]["stalled_s"], stats[talker]["codec_bps"]
-            turns.append(Turn(said[talker], quality, delays_s, is_whole, stalled_s, speech_bps))
-        return turns
+            offset_s = stats[talker]["started_unix_s"] - stats[listener]["started_unix_s"]
+            start = round((starts_s[talker] + offset_s) * NARROW_HZ)
+            heard = sound.read(folder / f"heard{listener}.wav", NARROW_HZ)[start:]
+            recordings.append(Recording(said[talker], heard, stats[talker], stats[listener]))
+        return recordings
 
 
-def score(said: Sound, heard: Sound) -> tuple[float, list[float], bool]:
-    """PESQ, each stretch's delay, and whether all were found. `heard` starts when `said` did."""
+def judge(recording: Recording) -> Turn:
+    talker, listener = recording.talker, recording.listener
+    qualities, delays_s, is_alike = score(recording.said, recording.heard)
+    is_whole = is_alike and listener["frames_played"] == talker["frames_sent"]
+    stalled_s = listener["radio"]["stalled_s"]
+    return Turn(recording.said, *qualities, delays_s, is_whole, stalled_s, talker["codec_bps"])
+
+
+def score(said: Sound, heard: Sound) -> tuple[tuple[float, float], list[float], bool]:
+    """Both PESQs, each stretch's delay, and whether all were found. `heard` starts when `said` did."""
     length, reach = STRETCH_S * NARROW_HZ, 2 * NARROW_HZ
     heard = np.pad(heard, (reach, len(said) + reach))
     usual, _ = sound.find(said, heard, NARROW_HZ)
@@ -94,10 +120,17 @@ def score(said: Sound, heard: Sound) -> tuple[float, list[float], bool]:
         at, likeness = sound.find(said[start : start + length], around, NARROW_HZ)
         delays.append(usual + at - 2 * reach)
         likenesses.append(likeness)
-    # Any holes stay in what is scored.
-    turn = heard[reach + delays[0] : reach + delays[-1] + len(said)]
+
+    def quality(first: int, count: int) -> float:
+        # Any holes stay in what is scored.
+        start, end = first * length, (first + count) * length
+        span = heard[reach + start + delays[first] : reach + end + delays[first + count - 1]]
+        return float(pesq(NARROW_HZ, said[start:end], span, "nb"))
+
+    firsts = range(0, len(delays), SCORED_STRETCHES)
+    mean = statistics.mean(quality(first, SCORED_STRETCHES) for first in firsts)
     delays_s = [delay / NARROW_HZ for delay in delays]
-    return pesq(NARROW_HZ, said, turn, "nb"), delays_s, min(likenesses) >= LEAST_LIKENESS
+    return (mean, quality(0, len(delays))), delays_s, min(likenesses) >= LEAST_LIKENESS
 
 
 def codec2(baud: int, turns: list[Turn]) -> str:
@@ -109,8 +142,10 @@ def codec2(baud: int, turns: list[Turn]) -> str:
     fitting = [rate for rate in CODEC2_RATES if rate <= carried_bps]
 
     def quality(rate: int) -> float:
-        heard = [scoring.through(Codec("Codec 2", rate), turn.said) for turn in turns]
-        return statistics.mean(pesq(NARROW_HZ, t.said, h, "nb") for t, h in zip(turns, heard, strict=True))
+        codec = Codec("Codec 2", rate)
+        return statistics.mean(
+            score(it.said, scoring.through(codec, it.said))[0][0] for it in turns
+        )
 
     best, rate = max((quality(rate), rate) for rate in fitting or CODEC2_RATES[:1])
     return f"{best:.2f} at {rate} bit/s" + ("" if fitting else ", not live")
@@ -124,7 +159,10 @@ def report(row: Row, turns: list[Turn]) -> list[object]:
     whole = sum(turn.is_whole for turn in turns)
     for is_missed, goal in (
         (quality < row.least_pesq, f"PESQ of {row.least_pesq}"),
-        (row.most_delay_s is not None and delay_s > row.most_delay_s, f"delay of {row.most_delay_s} s"),
+        (
+            row.most_delay_s is not None and delay_s > row.most_delay_s,
+            f"delay of {row.most_delay_s} s",
+        ),
         (statistics.median(lasts) > delay_s + TOLERANCE_S, "delay that does not grow"),
         (whole < len(turns), "every word"),
     ):
@@ -138,38 +176,74 @@ def report(row: Row, turns: list[Turn]) -> list[object]:
         row.baud,
         turns[0].speech_bps,
         f"{quality:.2f} ({min(qualities):.2f} to {max(qualities):.2f})",
+        f"{statistics.mean(turn.unbroken_pesq for turn in turns):.2f}",
         codec2(row.baud, turns),
         spread(firsts),
         spread(lasts),
-        f"{grown} of {len(turns)}",
-        spread([turn.stalled_s for turn in turns]),
-        f"{whole} of {len(turns)}",
+        grown,
+        f"{sum(turn.stalled_s > 0 for turn in turns)}, {max(turn.stalled_s for turn in turns):.1f} s",
+        whole,
     ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("speech", type=Path, help="a folder with at least a minute of speech")
-    parser.add_argument("--rounds", type=int, default=4, help="each takes the next minute, or starts again")
-    parser.add_argument("--baud", type=int, choices=[row.baud for row in ROWS], help="only this row")
-    parser.add_argument("--channel", type=Path, help="a program to use in place of air.py, with its arguments")
+    parser.add_argument(
+        "--rounds", type=int, default=8, help="each takes the next minute, or starts again"
+    )
+    parser.add_argument(
+        "--baud", type=int, choices=[row.baud for row in ROWS], help="only this row"
+    )
+    parser.add_argument(
+        "--channel",
+        type=Path,
+        help="a program to use in place of air.py, which takes the same --baud",
+    )
+    parser.add_argument("--persist", help="Direwolf's PERSIST, for air.py")
     args = parser.parse_args()
     speech = np.concatenate([sound.read(path, NARROW_HZ) for path in sound.files_in(args.speech)])
     length = TURN_S * NARROW_HZ
-    pieces = [speech[start : start + length] for start in range(0, len(speech) - length + 1, length)]
+    pieces = [
+        speech[start : start + length] for start in range(0, len(speech) - length + 1, length)
+    ]
     if len(pieces) < 2:
         raise SystemExit(f"error: {args.speech} holds less than a minute of speech")
     channel = [sys.executable, str((args.channel or Path(__file__).with_name("air.py")).resolve())]
+    channel += ["--persist", args.persist] if args.persist else []
 
     def measure(row: Row) -> list[object]:
-        pairs = [[pieces[(2 * index + side) % len(pieces)] for side in (0, 1)] for index in range(args.rounds)]
-        # The TNCs mostly wait, so four rounds at once take about half a core.
-        with ThreadPoolExecutor(4) as pool:
-            rounds = pool.map(lambda said: exchange(row, said, channel), pairs)
-            return report(row, [turn for turns in rounds for turn in turns])
+        pairs = [
+            [pieces[(2 * index + side) % len(pieces)] for side in (0, 1)]
+            for index in range(args.rounds)
+        ]
+        # The TNCs mostly wait, so eight rounds at once take about one core.
+        with ThreadPoolExecutor(8) as pool:
+            rounds = []
+            for said in pairs:
+                rounds.append(pool.submit(exchange, row, said, channel))
+                # Direwolf seeds its random waits with the second in which it starts.
+                time.sleep(3)
+            recordings = [recording for done in rounds for recording in done.result()]
+        return report(row, [judge(recording) for recording in recordings])
 
-    head = ["baud", "bit/s", "PESQ", "Codec 2", "delay at the start, s", "at the end", "grew", "stalled, s", "whole"]
-    table.show("Radio", head, (measure(row) for row in ROWS if args.baud in (None, row.baud)))
+    head = [
+        "baud",
+        "bit/s",
+        "PESQ",
+        "at once",
+        "Codec 2",
+        "delay at the start, s",
+        "at the end",
+        "grew",
+        "stalled, longest",
+        "whole",
+    ]
+    table.show(
+        f"Radio, {2 * args.rounds} turns",
+        head,
+        (measure(row) for row in ROWS if args.baud in (None, row.baud)),
+    )
 
 
 if __name__ == "__main__":

@@ -17,6 +17,8 @@ const BLOCKS_A_FRAME: usize = (Frame::DURATION.as_millis() / BLOCK_DURATION.as_m
 const PAUSE_BLOCKS: usize = 12;
 const QUIET: f32 = 0.01;
 const PEAK_DECAY: f32 = 0.995;
+/// While the playing is behind, so many blocks of a pause are left out for each one played.
+const SKIPPED_BLOCKS: usize = 3;
 
 #[derive(Default)]
 pub(super) struct Playout {
@@ -46,9 +48,11 @@ impl Playout {
                 return is_gap;
             }
         }
-        if self.late_blocks > 0 && self.is_in_pause(length) {
-            self.late_blocks -= 1;
-            self.samples.drain(..length);
+        for _ in 0..SKIPPED_BLOCKS {
+            if self.late_blocks > 0 && self.is_in_pause(length) {
+                self.late_blocks -= 1;
+                self.samples.drain(..length);
+            }
         }
         for (out, sample) in block.iter_mut().zip(self.samples.drain(..length)) {
             *out = sample;

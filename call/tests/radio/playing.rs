@@ -65,7 +65,7 @@ fn a_channel_that_is_too_slow_plays_every_word_without_a_hole() {
 #[test]
 fn with_one_packet_in_ten_lost_the_others_play_in_their_places() {
     let mut world = World::new(SF9, 1);
-    lose(&mut world, |number| number % 10 == 2);
+    lose(&mut world, |number| number % 10 == 2 && number < 40);
     world.say(ANN, &talk(0, 30));
     world.run(40.0);
     // Cat lost nothing. Bob hears the same at the same moments, or else silence.

@@ -12,11 +12,13 @@ const BIT_STUFFING: f64 = 63.0 / 62.0;
 const KEYING: Duration = Duration::from_millis(400);
 /// The mean random wait before a transmission, at the usual PERSIST of 63 and SLOTTIME of 100 ms.
 const MEAN_ACCESS_WAIT: Duration = Duration::from_millis(400);
-/// That wait is longer than this in one transmission of thirty.
-const LONG_ACCESS_WAIT: Duration = Duration::from_millis(1250);
+/// That wait is longer than this in one transmission of twenty-five.
+const LONG_ACCESS_WAIT: Duration = Duration::from_millis(1150);
+/// Besides that wait, a frame queues behind others for about this time, multiplied by the load.
+const QUEUEING: Duration = Duration::from_millis(1300);
 /// The share of the time that frames may take on a TNC. It sends all that waits in one
 /// transmission, and so keeps up with any share under 1, but the delay grows as 1 / (1 − share).
-const TNC_LOAD: f64 = 0.65;
+const TNC_LOAD: f64 = 0.62;
 /// The share on LoRa. The rest is for the serial line and the modem's own listening.
 const LORA_LOAD: f64 = 0.85;
 /// How much later than its best a LoRa modem is expected to deliver a frame.
@@ -65,10 +67,9 @@ impl Channel {
     /// How much later than the first a frame may arrive, if such frames are sent at this period.
     pub fn jitter(&self, bytes: usize, period: Duration) -> Duration {
         match self {
-            // Behind the random wait, a frame queues for about a second times the load.
             Self::Tnc { .. } => {
                 let load = self.frame_time(bytes).div_duration_f64(period).min(1.0);
-                LONG_ACCESS_WAIT + Duration::from_secs_f64(load)
+                LONG_ACCESS_WAIT + QUEUEING.mul_f64(load)
             }
             Self::Lora(_) => LORA_JITTER,
         }

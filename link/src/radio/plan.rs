@@ -14,7 +14,7 @@ const MIN_FRAMES: usize = 8;
 /// Under a duty cycle, packets hold at least 1.6 s, so that headers take little of the airtime.
 const MIN_THRIFTY_FRAMES: usize = 40;
 /// A packet is made a second longer if that raises the logarithm of the bitrate by this much.
-const DELAY_COST_PER_SECOND: f64 = 0.4;
+const DELAY_COST_PER_SECOND: f64 = 0.5;
 
 /// The packets of a station's speech. All but the last of a transmission have this size.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
