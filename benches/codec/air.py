@@ -90,7 +90,8 @@ def run(command: list[str], tncs: list[Tnc]) -> int:
         for tnc, own, other in zip(tncs, sounds, reversed(sounds), strict=True):
             heard = noise.normal(0, NOISE_RMS, STEP_BYTES // 2).astype(np.int16)
             if not len(own):
-                heard[: len(other)] += other
+                # Direwolf may send at full scale, which would leave no room for the noise.
+                heard[: len(other)] += other // 2
             tnc.hear(heard)
         step += 1
         time.sleep(max(0, start + step * STEP_S - time.monotonic()))

@@ -125,7 +125,8 @@ def score(said: Sound, heard: Sound) -> tuple[tuple[float, float], list[float], 
         # Any holes stay in what is scored.
         start, end = first * length, (first + count) * length
         span = heard[reach + start + delays[first] : reach + end + delays[first + count - 1]]
-        return float(pesq(NARROW_HZ, said[start:end], span, "nb"))
+        # PESQ has no score for silence, which counts as the worst.
+        return float(pesq(NARROW_HZ, said[start:end], span, "nb")) if span.any() else 1.0
 
     firsts = range(0, len(delays), SCORED_STRETCHES)
     mean = statistics.mean(quality(first, SCORED_STRETCHES) for first in firsts)

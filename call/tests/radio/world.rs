@@ -44,11 +44,13 @@ fn pass(frame: &[u8], from: &SerialPort, to: &SerialPort) -> Vec<u8> {
     bytes.iter().find_map(|byte| decoder.push(*byte)).unwrap()
 }
 
+/// Changes what a listener gets of a frame: perhaps nothing, or several frames.
+pub type Impairment = Box<dyn FnMut(usize, &Aired) -> Vec<Vec<u8>>>;
+
 pub struct World {
     pub operators: Vec<Operator>,
     pub air: Air,
-    /// Changes what a listener gets of a frame: perhaps nothing, or several frames.
-    pub channel: Box<dyn FnMut(usize, &Aired) -> Vec<Vec<u8>>>,
+    pub channel: Impairment,
     now_ms: u64,
 }
 
