@@ -10,8 +10,9 @@ use melwire_codec::internal::ModelId;
 use melwire_codec::note::Inbox;
 use melwire_codec::{Band, DecoderKind, StreamDecoder};
 use melwire_lab::{F0Track, Method, MfccFile, ParameterFile, Ratings, Screening, Speech, Sweep};
+use melwire_link::Message;
 use melwire_proto::Invite;
-use melwire_proto::internal::wire;
+use melwire_proto::internal::{Pass, PassKey, read_packet, request, wire};
 use melwire_proto::v1::CallRequest;
 use tempfile::NamedTempFile;
 
@@ -258,6 +259,11 @@ pub fn invite(bytes: &[u8]) -> bool {
     };
     let again: Invite = invite.expose().parse().unwrap();
     assert_eq!(again.expose(), invite.expose());
+    if let Some(token) = &invite.token
+        && Pass::claimed_by(token.expose()).is_some()
+    {
+        assert_eq!(PassKey::of(token).verify(token.expose()), None);
+    }
     true
 }
 
@@ -273,19 +279,27 @@ pub fn grpc(bytes: &[u8]) -> bool {
     let read = async {
         let (mut client, connection) = h2::client::handshake(near).await.unwrap();
         tokio::spawn(connection);
-        let request = http::Request::post("http://fuzz/").body(()).unwrap();
-        let (_response, mut sent) = client.send_request(request, false).unwrap();
+        let head = http::Request::post("http://fuzz/").body(()).unwrap();
+        let (_response, mut sent) = client.send_request(head, false).unwrap();
         for piece in body.chunks(usize::from(*size).max(1 + body.len() / MAX_PIECES)) {
             sent.send_data(piece.to_vec().into(), false).unwrap();
         }
         sent.send_data(Default::default(), true).unwrap();
 
         let mut server = h2::server::handshake(far).await.unwrap();
-        let (request, _respond) = server.accept().await.unwrap().unwrap();
+        let (received, _respond) = server.accept().await.unwrap().unwrap();
         tokio::spawn(async move { server.accept().await.is_some() });
-        let mut reader = wire::Reader::new(request.into_body(), LIMIT_BYTES);
+        let mut reader = wire::Reader::new(received.into_body(), LIMIT_BYTES);
         while let Some(message) = reader.next::<CallRequest>().await.ok()? {
             for packet in &message.packets {
+                // A private call's packets have more than frames, and what is relayed must read alike.
+                if let Ok(read) = read_packet(packet, Band::Narrow) {
+                    let relayed = request(&Message {
+                        packets: vec![read.clone()],
+                        timing: None,
+                    });
+                    assert_eq!(read_packet(&relayed.packets[0], Band::Narrow), Ok(read));
+                }
                 let frames = packet.frames(Band::Narrow).ok()?;
                 assert_eq!(frames.count(), packet.frame_count());
             }

@@ -3,6 +3,7 @@
 use std::fmt::Display;
 
 use melwire_codec::{Band, Bitrate};
+use melwire_link::private::{KeyGrant, PRIVATE_MODEL};
 use melwire_link::room::Caller;
 use melwire_link::{Packet, Time};
 
@@ -12,6 +13,7 @@ use crate::figures::Figures;
 use crate::microphone::Microphone;
 use crate::mixer::Mixer;
 use crate::options::Options;
+use crate::private::{Privacy, Standing};
 use crate::talker::Talker;
 
 /// Turns the microphone's blocks into packets, and the others' packets into the loudspeaker's blocks.
@@ -25,6 +27,7 @@ pub struct Endpoint {
     microphone: Microphone,
     talker: Talker,
     mixer: Mixer,
+    privacy: Option<Privacy>,
 }
 
 impl Endpoint {
@@ -36,13 +39,45 @@ impl Endpoint {
             microphone: Microphone::new(options),
             talker: Talker::new(options.band),
             mixer: Mixer::new(options.tones, now),
+            privacy: None,
+        }
+    }
+
+    /// Encrypts the call from end to end. Call it before any caller is added. From then on, nothing is
+    /// sent or played in the clear.
+    pub fn make_private(&mut self, privacy: Privacy) {
+        self.privacy = Some(privacy);
+    }
+
+    /// The keys, if the call is private. They change with [`lose_room`](Self::lose_room).
+    pub fn privacy(&self) -> Option<&Privacy> {
+        self.privacy.as_ref()
+    }
+
+    /// The grants to send for the callers who have been added.
+    pub fn take_grants(&mut self) -> Vec<KeyGrant> {
+        self.privacy
+            .as_mut()
+            .map_or(Vec::new(), Privacy::take_grants)
+    }
+
+    /// Takes another caller's grant, after which their speech can be played.
+    pub fn receive_grant(&mut self, grant: &KeyGrant, arrived: Time) {
+        if let Some(privacy) = &mut self.privacy {
+            privacy.receive_grant(grant, arrived);
+            self.mixer
+                .set_standing(grant.caller, privacy.standing(grant.caller));
         }
     }
 
     /// Cleans the microphone's next block in place, and gives a packet if there is one to send.
     pub fn capture(&mut self, block: &mut Block) -> Option<Packet> {
         *block = self.microphone.process(block, self.muted, self.half_duplex);
-        self.talker.push(block, self.muted)
+        let packet = self.talker.push(block, self.muted)?;
+        match &mut self.privacy {
+            Some(privacy) => privacy.seal(&packet),
+            None => Some(packet),
+        }
     }
 
     /// Gives the block that the loudspeaker will play at the time `at`.
@@ -55,7 +90,15 @@ impl Endpoint {
     /// Takes a packet, which is played if its caller has been added. Packets may come in any order,
     /// or twice.
     pub fn receive(&mut self, packet: &Packet, arrived: Time) {
-        self.mixer.receive(packet, arrived);
+        let Some(privacy) = &mut self.privacy else {
+            return self.mixer.receive(packet, arrived);
+        };
+        let opened = privacy.open(packet, arrived);
+        self.mixer
+            .set_standing(packet.caller, privacy.standing(packet.caller));
+        if let Some(packet) = opened {
+            self.mixer.receive(&packet, arrived);
+        }
     }
 
     /// Takes the callers who have arrived. The first call, and the first after
@@ -63,16 +106,31 @@ impl Endpoint {
     /// they have the name of one who is `leaving` at the same moment.
     pub fn add_callers(&mut self, callers: &[Caller], leaving: &[u32]) {
         self.mixer.add_callers(callers, leaving);
+        for caller in callers {
+            let standing = match &mut self.privacy {
+                Some(privacy) => {
+                    privacy.add_caller(caller);
+                    privacy.standing(caller.id)
+                }
+                None if caller.model & PRIVATE_MODEL != 0 => Standing::NeedsKey,
+                None => Standing::Clear,
+            };
+            self.mixer.set_standing(caller.id, standing);
+        }
     }
 
     /// Takes the room's ids of the callers who have left. What has come of their speech still plays.
     pub fn remove_callers(&mut self, ids: &[u32]) {
         self.mixer.remove_callers(ids);
+        if let Some(privacy) = &mut self.privacy {
+            ids.iter().for_each(|id| privacy.remove_caller(*id));
+        }
     }
 
     /// Forgets the room's ids, because the connection to the room has ended.
     pub fn lose_room(&mut self) {
         self.mixer.lose_room();
+        self.privacy.iter_mut().for_each(Privacy::renew);
     }
 
     /// Sounds the tone for a link that has gone down, or is back.

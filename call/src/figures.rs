@@ -2,6 +2,8 @@
 
 use std::ops::AddAssign;
 
+use crate::private::Standing;
+
 /// The state of an endpoint. Counts run from its start.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -46,6 +48,8 @@ pub struct CallerFigures {
     pub rejoins: u32,
     /// How loudly they are played here.
     pub volume_percent: u16,
+    /// How they stand to the call's encryption.
+    pub standing: Standing,
 }
 
 /// What became of frames of speech.

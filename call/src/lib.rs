@@ -16,6 +16,7 @@ mod jitter;
 mod microphone;
 mod mixer;
 mod options;
+mod private;
 pub mod radio;
 mod resampler;
 mod talker;
@@ -29,6 +30,7 @@ pub use endpoint::Endpoint;
 pub use event::Event;
 pub use figures::{CallerFigures, Figures, FrameCounts};
 pub use options::Options;
+pub use private::{Privacy, PrivateSetup, Standing};
 pub use volume::MAX_VOLUME_PERCENT;
 
 /// The parts that Melwire's own client, tests and benchmarks drive alone.

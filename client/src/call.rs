@@ -3,8 +3,10 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use melwire_call::{Privacy, PrivateSetup};
 use melwire_proto::internal::clock::time_of;
-use melwire_proto::{Invite, Malformed, PacketLength};
+use melwire_proto::internal::{Pass, random_bytes};
+use melwire_proto::{ECHO_ROOM, Invite, Malformed, PacketLength};
 use tokio::sync::{mpsc, watch};
 use tokio::task::JoinHandle;
 
@@ -48,8 +50,26 @@ impl Call {
         settings.band.check(bitrate).map_err(Malformed::from)?;
         settings.choose_defaults(input.0.is_device(), output.0.is_device());
 
+        // The server gives a personal invite's name to its holder, and a key offer must have the same.
+        let pass = invite
+            .token
+            .as_ref()
+            .and_then(|it| Pass::claimed_by(it.expose()));
+        settings.name = pass.map_or(settings.name, |pass| pass.name);
+        let privacy = invite.key.clone().map(|key| {
+            Privacy::new(PrivateSetup {
+                key,
+                room: invite.room.clone(),
+                name: settings.name.clone(),
+                band: settings.band,
+                is_echo: invite.room == ECHO_ROOM,
+                random: random_bytes,
+            })
+        });
+
         let traffic = Arc::<Traffic>::default();
         let joiner = Joiner::new(Dialler::new(invite, &settings, traffic.clone())?);
+        joiner.set_key_offer(privacy.as_ref().map(Privacy::key_offer).unwrap_or_default());
         let first_length = |is_local| match (is_local, settings.packet_length) {
             (true, _) => PacketLength::MIN,
             (false, fixed) => fixed
@@ -68,6 +88,7 @@ impl Call {
         };
         let joined = Instant::now();
         let mut session = Session::new(&settings, &place.terms, fastrand::u64(..), time_of(joined));
+        privacy.into_iter().for_each(|it| session.make_private(it));
         if let Some((_, welcome)) = &place.stream {
             session.receive(welcome, time_of(joined));
         }

@@ -56,6 +56,9 @@ impl Line for ServerLine {
             self.session
                 .fail(self.faults.status(&status), time_of(turn))?;
         }
+        while let Some(request) = self.session.poll_grants(clock::now()) {
+            self.send(Command::Send(request));
+        }
         if let Some(request) = self.session.poll(clock::now()) {
             self.send(Command::Send(request));
         }
@@ -63,7 +66,10 @@ impl Line for ServerLine {
             Some(Action::Probe) => self.send(Command::Probe),
             Some(Action::CancelProbe) => self.send(Command::CancelProbe),
             Some(Action::Abandon(_)) => self.send(Command::Abandon),
-            Some(Action::Dial) => self.send(Command::Dial(self.session.downlink_length())),
+            Some(Action::Dial) => self.send(Command::Dial(
+                self.session.downlink_length(),
+                self.session.key_offer(),
+            )),
             None => {}
         }
         Ok(())

@@ -18,6 +18,8 @@ pub struct Stats {
     pub unheard: bool,
     /// Whether the call is on gRPC because the datagrams that the server offers do not get through.
     pub udp_blocked: bool,
+    /// Whether the call is encrypted from end to end.
+    pub private: bool,
     /// Whether no one else is in the room.
     pub alone: bool,
     /// What carries the speech being sent. It is `Auto` only while datagrams are first tried.
@@ -161,6 +163,9 @@ pub struct CallerStats {
     pub rejoins: u32,
     /// How loudly they are played here. It starts at 100.
     pub volume_percent: u16,
+    /// How they stand to the call's encryption, in the words of docs/private.md. They are played only
+    /// if it is `clear` or `private`.
+    pub encryption: &'static str,
 }
 
 impl CallerStats {
@@ -176,6 +181,7 @@ impl CallerStats {
             poor_link: caller.poor_link,
             rejoins: caller.rejoins,
             volume_percent: caller.volume_percent,
+            encryption: caller.standing.name(),
         }
     }
 }

@@ -40,6 +40,8 @@ class Melwire:
         parts = urlsplit(url)
         if parts.scheme not in ("http", "https", "melwire") or not parts.hostname:
             raise ValueError("give an invite, or a URL such as http://127.0.0.1:7878/echo")
+        if "+mwkey" in parts.path + parts.query + parts.fragment:
+            raise ValueError("this invite is to a private call, which this client cannot join")
         port = parts.port or (443 if parts.scheme == "https" else 7878)
         host = parts.hostname
         self.target = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"

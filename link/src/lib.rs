@@ -4,7 +4,8 @@
 //! datagrams on any [`Carrier`], in messages on a reliable stream, or in whichever of the two works.
 //! A [`room::Room`] joins the relay's ends of its callers' links, and [`reconnect::Reconnect`] tells
 //! a caller when to give up a connection. [`handshake`] gives the ends their keys without a stream.
-//! [`radio`] is for a channel that many stations share, with no server and no feedback.
+//! [`radio`] is for a channel that many stations share, with no server and no feedback. [`private`]
+//! has the keys with which callers keep their speech from the relay.
 //!
 //! Everything here is handed the [`Time`], is polled for output, and does no I/O.
 //!
@@ -12,6 +13,7 @@
 
 mod background;
 mod carrier;
+mod check;
 mod control;
 mod datagram;
 #[doc(hidden)]
@@ -22,6 +24,7 @@ mod link;
 mod outbox;
 mod pace;
 mod packet;
+pub mod private;
 pub mod radio;
 pub mod reconnect;
 pub mod room;
@@ -33,6 +36,7 @@ mod token_bucket;
 mod window;
 
 pub use carrier::{Address, Carrier};
+pub use check::Check;
 pub use datagram::{
     Datagram, DatagramFigures, DatagramSetup, Keys, Role, Signalling, connection_id,
 };

@@ -253,6 +253,11 @@ impl<A: Address> Link<A> {
         due.then(|| self.message(&[], now))
     }
 
+    /// A message for the stream that is sent now although it is not due, to carry something else.
+    pub fn extra_message(&mut self, now: Time) -> Message {
+        self.message(&[], now)
+    }
+
     /// A message for the stream, due or not. While speech goes in datagrams, it holds only the speech
     /// of the callers who have `left`, which must not arrive after the news that they have left.
     pub(crate) fn message(&mut self, left: &[u32], now: Time) -> Message {
@@ -380,9 +385,10 @@ impl<A: Address> Link<A> {
         self.datagrams.as_mut()?.path.signalling.as_deref_mut()
     }
 
-    /// Whether all signals have been acknowledged, if the link has signalling.
-    pub(crate) fn is_signalling_idle(&self) -> Option<bool> {
-        Some(self.datagrams.as_ref()?.path.signalling.as_ref()?.is_idle())
+    /// How many parts of signals wait for their acknowledgement, if the link has signalling.
+    pub(crate) fn unacknowledged_parts(&self) -> Option<usize> {
+        let signalling = self.datagrams.as_ref()?.path.signalling.as_ref()?;
+        Some(signalling.unacknowledged_parts())
     }
 
     /// Since when the peer's report on our datagrams has been overdue.

@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use melwire_codec::{Band, Bitrate, Frame};
 
+use crate::check::Check;
+
 /// What the frames of a packet hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -40,6 +42,8 @@ pub struct Packet {
     /// How long a listener should wait for copies, in frames.
     pub repair_wait_frames: u8,
     frames: Vec<Frame>,
+    /// Only encrypted speech has any.
+    checks: Vec<Check>,
 }
 
 impl Packet {
@@ -55,10 +59,57 @@ impl Packet {
             is_copy: false,
             repair_wait_frames: 0,
             frames: frames.into_iter().collect(),
+            checks: Vec::new(),
         };
         let shortest = packet.frames.iter().map(Frame::bitrate).min();
         packet.thin(shortest.unwrap_or_default());
         packet
+    }
+
+    /// The same packet with these checks, but for any that name a frame which it lacks. Only
+    /// speech takes any.
+    #[must_use]
+    pub fn with_checks(mut self, checks: impl IntoIterator<Item = Check>) -> Self {
+        let is_here = |check: &Check| check.index < self.frames.len();
+        let is_speech = matches!(self.kind, Kind::Speech | Kind::Last);
+        self.checks = checks
+            .into_iter()
+            .filter(|it| is_speech && is_here(it))
+            .collect();
+        self.checks
+            .dedup_by(|later, earlier| later.index <= earlier.index);
+        self.thin(self.bitrate());
+        self
+    }
+
+    /// The same packet with other frames, of one length, and with no checks.
+    #[must_use]
+    pub fn with_frames(&self, sequence: u32, frames: Vec<Frame>) -> Self {
+        Self {
+            sequence,
+            frames,
+            checks: Vec::new(),
+            ..*self
+        }
+    }
+
+    /// The checks of the groups that end in this packet.
+    pub fn checks(&self) -> &[Check] {
+        &self.checks
+    }
+
+    /// Appends the checks, as they travel. The packet must have no more than [`Check::GROUP_FRAMES`].
+    pub fn write_checks(&self, out: &mut Vec<u8>) {
+        for check in &self.checks {
+            check.write(self.bitrate().frame_bytes(), out);
+        }
+    }
+
+    /// The same packet with the checks that [`write_checks`](Self::write_checks) gave.
+    #[must_use]
+    pub fn read_checks(self, bytes: &[u8]) -> Self {
+        let checks = bytes.chunks_exact(Check::wire_bytes(self.bitrate().frame_bytes()));
+        self.with_checks(checks.map(Check::read))
     }
 
     /// The frames, in order.
@@ -78,7 +129,13 @@ impl Packet {
 
     /// Some of the frames.
     pub(crate) fn slice(&self, range: Range<usize>) -> Self {
+        let checks = self.checks.iter().filter(|it| range.contains(&it.index));
+        let moved = |check: &Check| Check {
+            index: check.index - range.start,
+            ..*check
+        };
         Self {
+            checks: checks.map(moved).collect(),
             sequence: self.sequence.wrapping_add(range.start as u32),
             kind: match self.kind {
                 Kind::Last if range.end < self.frames.len() => Kind::Speech,
@@ -90,7 +147,7 @@ impl Packet {
     }
 
     /// Packets of at most so many frames.
-    pub(crate) fn split(self, most: usize) -> impl Iterator<Item = Self> {
+    pub fn split(self, most: usize) -> impl Iterator<Item = Self> {
         let count = self.frames.len();
         let parts = (0..count).step_by(most);
         parts.map(move |start| self.slice(start..count.min(start + most)))
@@ -100,6 +157,9 @@ impl Packet {
     fn thin(&mut self, bitrate: Bitrate) {
         for frame in self.frames.iter_mut().filter(|f| f.bitrate() > bitrate) {
             *frame = frame.thinned(bitrate);
+        }
+        for check in &mut self.checks {
+            check.thin(bitrate.frame_bytes());
         }
     }
 
@@ -112,6 +172,10 @@ impl Packet {
             && next.sequence == self.end()
             && self.frames.len() + next.frames.len() <= Self::MAX_FRAMES;
         if follows {
+            self.checks.extend(next.checks.iter().map(|check| Check {
+                index: self.frames.len() + check.index,
+                ..*check
+            }));
             self.frames.extend_from_slice(&next.frames);
             (self.kind, self.repair_wait_frames) = (next.kind, next.repair_wait_frames);
         }

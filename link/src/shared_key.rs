@@ -57,8 +57,15 @@ impl SharedKey {
             Purpose::Note => "melwire note 1",
             Purpose::Radio => "melwire radio 1",
         };
-        let hash = Blake2b512::new().chain_update(label).chain_update(self.0);
-        Aes256Siv::new(&hash.finalize())
+        let key = self.derive(label).concat();
+        Aes256Siv::new_from_slice(&key).expect("it takes 64 bytes")
+    }
+
+    /// Two keys that serve only the use which `label` names.
+    pub(crate) fn derive(&self, label: &str) -> [[u8; 32]; 2] {
+        let hash = Blake2b512::new_with_prefix(label).chain_update(self.0);
+        let hash = hash.finalize();
+        [0, 32].map(|start| std::array::from_fn(|at| hash[start + at]))
     }
 }
 

@@ -1,10 +1,12 @@
 //! Between wire messages and what a link carries. Only what is well formed gets in.
 
 use melwire_codec::Band;
+use melwire_link::private::PRIVATE_MODEL;
 use melwire_link::room::{Caller, Delivery};
-use melwire_link::{Kind, Message, Packet, Timing};
+use melwire_link::{Check, Kind, Message, Packet, Timing};
 
 use crate::packet::{Malformed, codec_model};
+use crate::private::{add_checks, grant_packet, holds_keys, offer_packet, split_checks};
 use crate::v1::{self, CallRequest, CallResponse};
 
 /// It has no name in the `.proto`, since a new one would break programs that match on every name.
@@ -15,6 +17,9 @@ const KIND_MUTED: i32 = 3;
 /// # Errors
 /// As [`v1::Packet::frames`].
 pub fn read_packet(packet: &v1::Packet, band: Band) -> Result<Packet, Malformed> {
+    if let Some((bare, checks)) = split_checks(packet, band) {
+        return Ok(read_packet(&bare, band)?.read_checks(checks));
+    }
     let kind = match v1::packet::Kind::try_from(packet.kind) {
         Ok(v1::packet::Kind::Speech) => Kind::Speech,
         Ok(v1::packet::Kind::Last) => Kind::Last,
@@ -37,10 +42,12 @@ pub fn read_caller(caller: &v1::Caller) -> Result<Caller, (String, Malformed)> {
         name: caller.name.clone(),
         band: Band::Narrow,
         model: 0,
+        key_offer: Vec::new(),
     };
-    let model =
-        codec_model(caller.band, caller.model).map_err(|fault| (read.shown_name(), fault))?;
-    (read.band, read.model) = (model.band(), model.get().into());
+    let private = caller.model & PRIVATE_MODEL;
+    let model = codec_model(caller.band, caller.model - private);
+    let model = model.map_err(|fault| (read.shown_name(), fault))?;
+    (read.band, read.model) = (model.band(), private | u32::from(model.get()));
     Ok(read)
 }
 
@@ -58,7 +65,8 @@ pub fn read_timing(timing: v1::Timing) -> Timing {
 /// # Errors
 /// If a packet is malformed.
 pub fn read_request(request: &CallRequest, band: Band) -> Result<Message, Malformed> {
-    let packets = request.packets.iter().map(|p| read_packet(p, band));
+    let speech = request.packets.iter().filter(|p| !holds_keys(p));
+    let packets = speech.map(|p| read_packet(p, band));
     Ok(Message {
         packets: packets.collect::<Result<_, _>>()?,
         timing: request.timing.map(read_timing),
@@ -69,24 +77,44 @@ pub fn read_request(request: &CallRequest, band: Band) -> Result<Message, Malfor
 pub fn request(message: &Message) -> CallRequest {
     CallRequest {
         join: None,
-        packets: message.packets.iter().map(packet).collect(),
+        packets: packets(message, Vec::new()),
         timing: message.timing.map(timing),
     }
 }
 
 /// The relay's message.
 pub fn response(Delivery { roster, message }: Delivery) -> CallResponse {
+    let offers = roster.arrived.iter().filter_map(offer_packet);
+    let keys = offers
+        .chain(roster.grants.into_iter().map(grant_packet))
+        .collect();
     CallResponse {
         joined: roster.joined.map(|id| v1::Joined { id }),
         arrived: roster.arrived.into_iter().map(caller).collect(),
-        packets: message.packets.iter().map(packet).collect(),
+        packets: packets(&message, keys),
         left: roster.left,
         timing: message.timing.map(timing),
     }
 }
 
+/// The message's speech, after the packets in `all`.
+fn packets(message: &Message, mut all: Vec<v1::Packet>) -> Vec<v1::Packet> {
+    for speech in &message.packets {
+        match speech.checks() {
+            [] => all.push(packet(speech)),
+            _ => all.extend(
+                speech
+                    .clone()
+                    .split(Check::GROUP_FRAMES)
+                    .map(|it| packet(&it)),
+            ),
+        }
+    }
+    all
+}
+
 fn packet(packet: &Packet) -> v1::Packet {
-    v1::Packet {
+    let mut wire = v1::Packet {
         caller: packet.caller,
         kind: match packet.kind {
             Kind::Speech => v1::packet::Kind::Speech.into(),
@@ -96,7 +124,9 @@ fn packet(packet: &Packet) -> v1::Packet {
             Kind::Unknown(number) => number,
         },
         ..v1::Packet::new(packet.sequence, packet.frames(), v1::packet::Kind::Speech)
-    }
+    };
+    add_checks(&mut wire, packet);
+    wire
 }
 
 fn timing(timing: Timing) -> v1::Timing {

@@ -32,6 +32,13 @@ pub fn random_bytes<const N: usize>() -> [u8; N] {
     random.expect("the system gives randomness").expose()
 }
 
+/// The token that a request offers, unchecked.
+pub fn bearer(metadata: &MetadataMap) -> Option<&str> {
+    let value = metadata.get(AUTHORIZATION)?.to_str().ok()?;
+    let (scheme, token) = value.split_at_checked(BEARER.len())?;
+    scheme.eq_ignore_ascii_case(BEARER).then_some(token)
+}
+
 /// The secret that admits a client to a server. `Debug` does not show it.
 #[derive(Clone)]
 pub struct Token(String);
@@ -76,14 +83,11 @@ impl Token {
     /// `UNAUTHENTICATED`, saying whether the token is missing or wrong.
     pub fn verify(&self, metadata: &MetadataMap) -> Result<(), tonic::Status> {
         let refuse = |cause| Err(tonic::Status::unauthenticated(cause));
-        let Some(value) = metadata.get(AUTHORIZATION) else {
+        if !metadata.contains_key(AUTHORIZATION) {
             return refuse("this server needs a token, and none was given");
-        };
-        let parts = value.as_bytes().split_at_checked(BEARER.len());
-        let parts = parts.filter(|(scheme, _)| scheme.eq_ignore_ascii_case(BEARER.as_bytes()));
-        let offered = parts.map(|(_, token)| token);
+        }
         // Digests have one length, so that not even the token's length shows.
-        let offered = digest(&SHA256, offered.unwrap_or_default());
+        let offered = digest(&SHA256, bearer(metadata).unwrap_or_default().as_bytes());
         let own = digest(&SHA256, self.0.as_bytes());
         if !bool::from(offered.as_ref().ct_eq(own.as_ref())) {
             return refuse("the token is wrong");

@@ -20,6 +20,20 @@ pub enum Denial {
     RoomName = 6,
     /// The caller's name is.
     CallerName = 7,
+    /// A personal invite is not as the server made it.
+    Altered = 8,
+    /// It is past its date.
+    Expired = 9,
+    /// Its name has been revoked since it was made.
+    Revoked = 10,
+    /// It is for another room, or is shown to the codec.
+    OtherRoom = 11,
+    /// It holds as many seats as one may.
+    InviteSeats = 12,
+    /// It holds as many connections as one may.
+    InviteConnections = 13,
+    /// The server cannot tell whether it has been revoked.
+    NoLedger = 14,
 }
 
 impl Denial {
@@ -38,6 +52,19 @@ impl Denial {
             Self::Address => exhausted(limit, "connections from one address"),
             Self::RoomName => too_long("room"),
             Self::CallerName => too_long("caller"),
+            Self::Altered => {
+                Status::unauthenticated("the invite has been changed, or is not of this server")
+            }
+            Self::Expired => Status::unauthenticated("the invite has expired; ask for a new one"),
+            Self::Revoked => Status::unauthenticated("the invite has been revoked"),
+            Self::OtherRoom => {
+                Status::permission_denied("the invite opens only the room that it was made for")
+            }
+            Self::InviteSeats => exhausted(limit, "seats for one invite"),
+            Self::InviteConnections => exhausted(limit, "connections for one invite"),
+            Self::NoLedger => {
+                Status::unavailable("the server cannot read its list of revoked invites")
+            }
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::str::FromStr;
 
+use melwire_link::SharedKey;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
 use crate::hint::DatagramHint;
@@ -26,6 +27,8 @@ const SENTENCE_ENDS: &str = ".,;:!?…。";
 ///
 /// In the first form, a `?query` after the room may hold the server's key for joining in datagrams.
 /// Anything else there is skipped, so that later versions can add hints to an invite.
+///
+/// An invite that ends in `+` and the text of a key from `melwire keygen` joins a private call.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Invite {
@@ -43,6 +46,9 @@ pub struct Invite {
     /// It counts only with [`Trust::Pinned`].
     #[doc(hidden)]
     pub datagrams: Option<DatagramHint>,
+    /// Encrypts the call from end to end. It is never sent.
+    #[doc(hidden)]
+    pub key: Option<SharedKey>,
 }
 
 /// How a client knows that it has reached the right server.
@@ -91,6 +97,9 @@ pub enum InviteError {
         "a zone is an interface's name or number after a link-local address, as in [fe80::1%eth0]"
     )]
     Zone,
+    /// The key at its end is malformed, for this cause.
+    #[error("{0}")]
+    Key(&'static str),
 }
 
 impl Invite {
@@ -108,6 +117,7 @@ impl Invite {
             trust: Trust::Plain,
             token: None,
             datagrams: None,
+            key: None,
         })
     }
 
@@ -116,7 +126,7 @@ impl Invite {
         host::with_port(&self.host, self.port)
     }
 
-    /// The whole invite, token included. Keep it out of logs.
+    /// The whole invite, token and key included. Keep it out of logs.
     pub fn expose(&self) -> String {
         let end = if self.room.ends_with('.') { "/" } else { "" };
         let (scheme, fragment) = match self.trust {
@@ -130,7 +140,17 @@ impl Invite {
         let user = |token: &Token| format!("{}@", utf8_percent_encode(token.expose(), ESCAPED));
         let user = self.token.as_ref().map(user).unwrap_or_default();
         let server = self.server().replace('%', "%25");
-        format!("{scheme}://{user}{server}/{}{fragment}", self.room)
+        // The key is in the fragment, which a browser does not send.
+        let hash = if fragment.contains('#') { "" } else { "#" };
+        let key = self
+            .key
+            .as_ref()
+            .map(|key| format!("{hash}+{}", key.expose()));
+        format!(
+            "{scheme}://{user}{server}/{}{fragment}{}",
+            self.room,
+            key.unwrap_or_default()
+        )
     }
 }
 
@@ -143,6 +163,12 @@ impl FromStr for Invite {
         let text = text.trim_start_matches(|c| WRAPPERS.contains(c));
         let text = text.trim_end_matches(|c| WRAPPERS.contains(c) || SENTENCE_ENDS.contains(c));
         let (scheme, rest) = text.split_once("://").ok_or(InviteError::Scheme)?;
+        // No other part after the token has a `+`.
+        let keyed = rest
+            .rsplit_once('+')
+            .filter(|(_, key)| key.starts_with("mwkey") && !key.contains('@'));
+        let (rest, key) = keyed.map_or((rest, None), |(rest, key)| (rest, Some(key)));
+        let key = key.map(str::parse).transpose().map_err(InviteError::Key)?;
         let (rest, fragment) = rest.split_once('#').unwrap_or((rest, ""));
         let (trust, default_port) = match scheme.to_ascii_lowercase().as_str() {
             "melwire" => (Trust::Pinned(fragment.parse()?), DEFAULT_PORT),
@@ -171,6 +197,7 @@ impl FromStr for Invite {
         Ok(Self {
             trust,
             token,
+            key,
             datagrams: DatagramHint::read(query).filter(|_| matches!(trust, Trust::Pinned(_))),
             ..place
         })
@@ -210,6 +237,32 @@ mod tests {
             assert_eq!(invite.room, room);
             assert_eq!(invite.expose().parse::<Invite>().unwrap().room, room);
         }
+    }
+
+    #[test]
+    fn a_key_may_follow_any_invite_and_a_damaged_one_is_never_dropped() {
+        let (key, fingerprint) = (SharedKey::new([7; 32]).expose(), Fingerprint::of(b"x"));
+        for (plain, hash) in [
+            (format!("melwire://t@h:9/a#{fingerprint}"), ""),
+            ("https://h:9/a".into(), "#"),
+        ] {
+            let printed = format!("{plain}{hash}+{key}");
+            for text in [format!("<{plain}+{key}>."), printed.clone()] {
+                let invite: Invite = text.parse().unwrap();
+                assert_eq!(invite.expose(), printed);
+                assert!(!format!("{invite:?}").contains("0707"));
+            }
+            for cut in plain.len() + hash.len() + 1..printed.len() {
+                assert!(
+                    printed[..cut].parse::<Invite>().is_err(),
+                    "{}",
+                    &printed[..cut]
+                );
+            }
+        }
+        // In a query, which is skipped, a key must still not be lost.
+        let hidden = format!("http://h/a?x=1+{key}").parse::<Invite>().unwrap();
+        assert!(hidden.key.is_some());
     }
 
     #[test]

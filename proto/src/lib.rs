@@ -13,6 +13,8 @@ mod host;
 mod invite;
 mod metadata;
 mod packet;
+mod pass;
+mod private;
 mod resolve;
 mod scope;
 mod signals;
@@ -29,10 +31,12 @@ pub mod internal {
     pub use crate::convert::{
         read_caller, read_packet, read_request, read_timing, request, response,
     };
-    pub use crate::credentials::{random_bytes, tls_provider};
+    pub use crate::credentials::{bearer, random_bytes, tls_provider};
     pub use crate::denial::{Denial, exhausted};
     pub use crate::hint::DatagramHint;
     pub use crate::packet::{codec_model, split_frames};
+    pub use crate::pass::{Pass, PassKey};
+    pub use crate::private::{grants_request, holds_keys, read_grants, read_offer};
     pub use crate::scope::Scope;
     pub use crate::text::{check_name, check_room};
     pub use melwire_link::room::printable;
@@ -51,7 +55,8 @@ pub mod internal {
 
     pub mod metadata {
         pub use crate::metadata::{
-            Answer, DatagramUse, MIN_WIRE_BPS, Offer, has_ended, mark_ended,
+            Answer, DatagramUse, MIN_WIRE_BPS, Offer, has_ended, mark_ended, read_key_offer,
+            write_key_offer,
         };
     }
 

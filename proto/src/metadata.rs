@@ -10,6 +10,8 @@ use tonic::metadata::{AsciiMetadataValue, BinaryMetadataValue, MetadataMap};
 
 const DATAGRAMS: &str = "melwire-datagrams";
 const MAX_RATE: &str = "melwire-max-rate";
+const KEY_OFFER: &str = "melwire-key-offer-bin";
+const PRIVATE: &str = "melwire-private";
 const METERED: &str = "melwire-metered";
 const KEYS: &str = "melwire-keys-bin";
 const ADDRESS: &str = "melwire-udp";
@@ -47,6 +49,8 @@ pub struct Answer {
     pub address: Option<SocketAddr>,
     /// The most that the caller is to send.
     pub max_wire_bps: Option<u32>,
+    /// Whether the server has taken the caller's key offer. One of an earlier version ignores it.
+    pub is_private: bool,
 }
 
 impl Offer {
@@ -94,6 +98,7 @@ impl Answer {
             metadata.insert_bin(KEYS, value);
         }
         put(metadata, ADDRESS, self.address);
+        put(metadata, PRIVATE, self.is_private.then_some(true));
         put(metadata, MAX_RATE, self.max_wire_bps);
     }
 
@@ -106,8 +111,24 @@ impl Answer {
             keys: keys.and_then(|keys| Keys::from_bytes(&keys.to_bytes().ok()?)),
             address,
             max_wire_bps: read_cap(metadata),
+            is_private: metadata.contains_key(PRIVATE),
         }
     }
+}
+
+/// Adds a private caller's offer to a request. An empty one is left out.
+pub fn write_key_offer(metadata: &mut MetadataMap, offer: &[u8]) {
+    if !offer.is_empty() {
+        metadata.insert_bin(KEY_OFFER, BinaryMetadataValue::from_bytes(offer));
+    }
+}
+
+/// A request's offer, or nothing.
+pub fn read_key_offer(metadata: &MetadataMap) -> Vec<u8> {
+    let offer = metadata
+        .get_bin(KEY_OFFER)
+        .and_then(|offer| offer.to_bytes().ok());
+    offer.unwrap_or_default().to_vec()
 }
 
 /// Marks a status as the end of the call, so that the caller does not rejoin.
@@ -152,6 +173,7 @@ mod tests {
             keys: Keys::from_bytes(&[7; 34]),
             address: "[2001:db8::1]:9".parse().ok(),
             max_wire_bps: Some(2400),
+            is_private: true,
         };
         let mut metadata = MetadataMap::new();
         assert_eq!(Offer::read(&metadata), Ok(Offer::default()));

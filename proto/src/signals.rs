@@ -32,6 +32,12 @@ pub struct JoinRequest {
     /// Whether the caller pays by the byte.
     #[prost(bool, tag = "5")]
     pub is_metered: bool,
+    /// In place of `token`, the whole token of a personal invite.
+    #[prost(string, tag = "6")]
+    pub pass: String,
+    /// What a private caller offers the others.
+    #[prost(bytes = "vec", tag = "7")]
+    pub key_offer: Vec<u8>,
 }
 
 /// The payload of the handshake's answer.

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use melwire_proto::Token;
+use melwire_proto::internal::{Denial, Pass, bearer};
 use parking_lot::Mutex;
 use tokio::time::Instant;
 use tonic::{Request, Status};
@@ -26,6 +27,8 @@ pub(crate) struct Peer {
     surplus: Option<Surplus>,
     /// Counts against its address until it shows the token.
     share: Mutex<Option<Share>>,
+    /// Counts against the personal invite that it first showed, unless it is a proxy's.
+    invite_share: Mutex<Option<Share<Pass>>>,
     /// May be closed to make room, until a stream is admitted.
     newcomer: Mutex<Option<Newcomer>>,
     /// Open streams, and when one last ended.
@@ -46,6 +49,7 @@ impl Peer {
             local_end,
             surplus,
             share: Mutex::new(share),
+            invite_share: Mutex::default(),
             newcomer: Mutex::new(newcomer),
             activity: Mutex::new((0, Instant::now())),
         })
@@ -73,6 +77,9 @@ pub(crate) struct Admitted {
     pub caller: SocketAddr,
     /// Whether the caller is on this machine, and came through no proxy or tunnel.
     pub is_local: bool,
+    /// What the caller's personal invite allows, if they came with one.
+    pub pass: Option<Pass>,
+    _seat: Option<Share<Pass>>,
     /// A proxy's connections serve many callers, so there each stream counts against its caller.
     _share: Option<Share>,
 }
@@ -103,21 +110,38 @@ impl Gate {
         if let Some(surplus) = peer.surplus {
             return Err(context.surplus(surplus));
         }
-        let mut share = None;
+        let (mut share, mut personal) = (None, None);
         if let Some(token) = &self.token {
-            let verdict = token.verify(request.metadata());
-            verdict.map_err(|status| context.refuse("token", status))?;
+            if let Err(status) = token.verify(request.metadata()) {
+                let offered = bearer(request.metadata()).filter(|it| Pass::is_marked(it));
+                let offered = offered.ok_or_else(|| context.refuse("token", status))?;
+                let admitted = self.admit_pass(offered, peer);
+                personal = Some(admitted.map_err(|denial| context.deny(denial))?);
+            }
             peer.share.lock().take();
         } else if let Some(ip) = forwarded {
             share = context.share(ip).map_err(|over| context.surplus(over))?;
         }
         peer.newcomer.lock().take();
         peer.activity.lock().0 += 1;
+        let (pass, seat) = personal.unzip();
         Ok(Admitted {
+            pass,
+            _seat: seat,
             peer: peer.clone(),
             caller,
             is_local: peer.local_end.is_some_and(|own| is_direct(request, own)),
             _share: share,
         })
+    }
+
+    fn admit_pass(&self, token: &str, peer: &Peer) -> Result<(Pass, Share<Pass>), Denial> {
+        let (context, mut connection) = (&self.context, peer.invite_share.lock());
+        let pass = context.pass(token)?;
+        let seat = context.passes.seat(&pass)?;
+        if connection.is_none() && !context.proxies.contains(peer.address.ip()) {
+            *connection = Some(context.passes.connection(&pass)?);
+        }
+        Ok((pass, seat))
     }
 }

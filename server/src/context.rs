@@ -3,21 +3,22 @@
 use std::error::Error;
 use std::net::IpAddr;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 use melwire_link::TokenBucket;
 use melwire_proto::internal::metadata::mark_ended;
-use melwire_proto::internal::{Denial, clock, exhausted};
+use melwire_proto::internal::{Denial, Pass, clock, exhausted};
 use parking_lot::Mutex;
 use tokio::sync::{Semaphore, watch};
 use tokio_util::sync::CancellationToken;
 use tonic::{Code, Status};
 
 use crate::forwarded::Proxies;
+use crate::invites::{INVITE_CONNECTIONS, INVITE_SEATS, Passes};
 use crate::limits::Limits;
 use crate::metrics::Metrics;
 use crate::newcomers::Newcomers;
-use crate::quota::{Quotas, Share};
+use crate::quota::{Quotas, Share, subscriber};
 
 /// Refusals beyond this rate are counted but not logged, so that a stranger cannot fill the disk.
 const LOGGED_REFUSALS_PER_SECOND: u32 = 5;
@@ -36,6 +37,7 @@ pub(crate) struct Context {
     pub limits: Limits,
     pub metrics: Metrics,
     pub proxies: Proxies,
+    pub passes: Passes,
     quotas: Quotas,
     /// One for each connection, and for each call that has joined in datagrams.
     pub places: Arc<Semaphore>,
@@ -49,7 +51,7 @@ pub(crate) struct Context {
 }
 
 impl Context {
-    pub fn new(limits: Limits, proxies: Proxies, ends_calls: bool) -> Self {
+    pub fn new(limits: Limits, proxies: Proxies, passes: Passes, ends_calls: bool) -> Self {
         Self {
             places: Arc::new(Semaphore::new(
                 limits.connections.min(Semaphore::MAX_PERMITS),
@@ -59,6 +61,7 @@ impl Context {
             limits,
             metrics: Metrics::new(),
             proxies,
+            passes,
             quotas: Quotas::default(),
             stopping: CancellationToken::new(),
             ends_calls,
@@ -97,6 +100,13 @@ impl Context {
                 limits.connections_per_address.unwrap_or_default(),
             ),
             Denial::RoomName | Denial::CallerName => ("name_length", limits.name_chars),
+            Denial::Altered
+            | Denial::Expired
+            | Denial::Revoked
+            | Denial::OtherRoom
+            | Denial::NoLedger => ("invite", 0),
+            Denial::InviteSeats => ("invite_limit", INVITE_SEATS),
+            Denial::InviteConnections => ("invite_limit", INVITE_CONNECTIONS),
         }
     }
 
@@ -104,6 +114,12 @@ impl Context {
     pub fn deny(&self, denial: Denial) -> Status {
         let (reason, limit) = self.grounds(denial);
         self.refuse(reason, denial.status(limit))
+    }
+
+    /// What the token of a personal invite allows now.
+    pub fn pass(&self, token: &str) -> Result<Pass, Denial> {
+        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+        self.passes.admit(token, now.as_secs())
     }
 
     /// Closes a connection that has made no request, if one should give way. Tells whether it did.
@@ -118,7 +134,11 @@ impl Context {
 
     /// Counts a connection or a stream against its address, if addresses are limited.
     pub fn share(&self, address: IpAddr) -> Result<Option<Share>, Surplus> {
-        let take = |limit| self.quotas.take(address, limit).ok_or(Surplus::PerAddress);
+        let take = |limit| {
+            self.quotas
+                .take(subscriber(address), limit)
+                .ok_or(Surplus::PerAddress)
+        };
         self.limits.connections_per_address.map(take).transpose()
     }
 

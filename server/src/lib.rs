@@ -22,6 +22,7 @@ mod forwarded;
 mod health;
 mod http2;
 mod inbox;
+mod invites;
 mod limits;
 mod listener;
 mod liveness;
@@ -38,3 +39,10 @@ pub use error::Error;
 pub use limits::Limits;
 pub use secrets::{Identity, StateFolder, read_token};
 pub use server::{Config, Server};
+
+/// The operator's commands, for Melwire's own program. It is no part of the API, and may change at any
+/// time.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::invites::{Issuer, Presence, ask_who};
+}

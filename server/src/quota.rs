@@ -1,6 +1,7 @@
-//! Counts each address's connections, so that one stranger cannot take them all.
+//! Counts what each address or invite holds, so that one caller cannot take it all.
 
 use std::collections::HashMap;
+use std::hash::Hash;
 use std::net::{IpAddr, Ipv6Addr};
 use std::sync::Arc;
 
@@ -9,33 +10,42 @@ use parking_lot::Mutex;
 /// One subscriber gets a whole /64 of IPv6.
 const IPV6_PREFIX: u128 = !0 << 64;
 
-#[derive(Default)]
-pub(crate) struct Quotas(Arc<Mutex<HashMap<IpAddr, usize>>>);
+pub(crate) struct Quotas<K = IpAddr>(Arc<Mutex<HashMap<K, usize>>>);
 
-/// Counts against an address until it is dropped.
-pub(crate) struct Share(Quotas, IpAddr);
+/// Counts against its holder until it is dropped.
+pub(crate) struct Share<K: Clone + Eq + Hash = IpAddr>(Quotas<K>, K);
 
-impl Quotas {
-    /// A share, unless the address has `limit` already.
-    pub fn take(&self, address: IpAddr, limit: usize) -> Option<Share> {
-        let address = match address.to_canonical() {
-            IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() & IPV6_PREFIX).into(),
-            address => address,
-        };
+/// What an address counts as.
+pub(crate) fn subscriber(address: IpAddr) -> IpAddr {
+    match address.to_canonical() {
+        IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() & IPV6_PREFIX).into(),
+        address => address,
+    }
+}
+
+impl<K> Default for Quotas<K> {
+    fn default() -> Self {
+        Self(Arc::default())
+    }
+}
+
+impl<K: Clone + Eq + Hash> Quotas<K> {
+    /// A share, unless the holder has `limit` already.
+    pub fn take(&self, holder: K, limit: usize) -> Option<Share<K>> {
         let mut counts = self.0.lock();
-        let count = counts.get(&address).map_or(1, |count| count + 1);
+        let count = counts.get(&holder).map_or(1, |count| count + 1);
         (count <= limit).then(|| {
-            counts.insert(address, count);
-            Share(Self(self.0.clone()), address)
+            counts.insert(holder.clone(), count);
+            Share(Self(self.0.clone()), holder)
         })
     }
 }
 
-impl Drop for Share {
+impl<K: Clone + Eq + Hash> Drop for Share<K> {
     fn drop(&mut self) {
         let mut counts = self.0.0.lock();
         if let Some(count @ 2..) = counts.remove(&self.1) {
-            counts.insert(self.1, count - 1);
+            counts.insert(self.1.clone(), count - 1);
         }
     }
 }
@@ -47,7 +57,7 @@ mod tests {
     #[test]
     fn a_subnet_of_ipv6_and_both_forms_of_an_ipv4_address_count_as_one() {
         let quotas = Quotas::default();
-        let take = |address: &str| quotas.take(address.parse().unwrap(), 1);
+        let take = |address: &str| quotas.take(subscriber(address.parse().unwrap()), 1);
         let held = [
             "2001:db8::1",
             "2001:db8:0:1::1",

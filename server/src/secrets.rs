@@ -131,8 +131,12 @@ impl StateFolder {
     /// # Errors
     /// If it cannot be written.
     pub fn save_invite(&self, invite: &Invite) -> Result<PathBuf, Error> {
-        let path = self.0.join("invite");
-        let draft = self.draft(&format!("{}\n", invite.expose()));
+        self.replace("invite", &format!("{}\n", invite.expose()))
+    }
+
+    /// Writes a file whole or not at all, and gives its path.
+    pub(crate) fn replace(&self, name: &str, text: &str) -> Result<PathBuf, Error> {
+        let (path, draft) = (self.0.join(name), self.draft(text));
         let saved = draft.and_then(|draft| Ok(draft.persist(&path)?));
         saved.map_err(|cause| Error::secret(&path, cause.kind()))?;
         Ok(path)
@@ -168,7 +172,7 @@ impl StateFolder {
 }
 
 /// Reads text in UTF-8, or in the UTF-16 that PowerShell writes, less its byte-order mark.
-fn read(path: &Path) -> Result<String, Error> {
+pub(crate) fn read(path: &Path) -> Result<String, Error> {
     let mut bytes = Vec::new();
     let file = fs::File::open(path);
     let length = file.and_then(|file| file.take(MAX_FILE_BYTES).read_to_end(&mut bytes));

@@ -3,6 +3,7 @@
 use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::ops::RangeInclusive;
+use std::path::PathBuf;
 use std::pin::pin;
 use std::sync::Arc;
 
@@ -20,6 +21,7 @@ use crate::context::Context;
 use crate::forwarded::Proxies;
 use crate::health::HealthService;
 use crate::http2::{FAREWELL, Services};
+use crate::invites::{self, Passes};
 use crate::listener::{accept, listen};
 use crate::rooms::{CALL_MESSAGE_BYTES, Rooms};
 use crate::udp::UdpPort;
@@ -56,6 +58,9 @@ pub struct Config {
     /// Tells callers, when the server stops, that their call is over. By default they wait for it to
     /// return.
     pub ends_calls: bool,
+    /// The state folder, in which `melwire revoke` and `melwire who` reach the server. Without it or
+    /// without a token, personal invites are refused. None by default.
+    pub state_folder: Option<PathBuf>,
 }
 
 impl Config {
@@ -73,6 +78,7 @@ impl Config {
             advertised_udp_v6: None,
             trusted_proxies: Vec::new(),
             ends_calls: false,
+            state_folder: None,
         }
     }
 
@@ -172,7 +178,8 @@ impl Server {
     pub async fn run_until(self, stop: impl Future<Output = ()>) {
         let advertised = self.config.advertised();
         let proxies = Proxies::new(self.config.trusted_proxies);
-        let context = Context::new(self.config.limits, proxies, self.config.ends_calls);
+        let passes = Passes::new(self.config.token.as_ref());
+        let context = Context::new(self.config.limits, proxies, passes, self.config.ends_calls);
         let context = Arc::new(context);
         let gate = Gate {
             context: context.clone(),
@@ -185,6 +192,9 @@ impl Server {
         let rooms = Rooms::new(gate.clone(), udp, advertised);
         let mut background = JoinSet::new();
         background.spawn(rooms.relay_datagrams(handshake));
+        if let Some(folder) = self.config.state_folder {
+            background.spawn(invites::poll(folder, context.clone(), rooms.presence()));
+        }
         let services = Services {
             context: context.clone(),
             routes: routes(gate, rooms),

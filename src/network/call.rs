@@ -33,7 +33,15 @@ pub struct Call {
 
 impl Call {
     pub async fn run(self) -> anyhow::Result<()> {
-        let invite: Invite = self.url.parse()?;
+        let mut invite: Invite = self.url.parse()?;
+        if let Some(key) = self.options.key()? {
+            let is_other = invite.key.is_some_and(|own| own.expose() != key.expose());
+            anyhow::ensure!(
+                !is_other,
+                "the invite carries a key, and another is given; leave one out"
+            );
+            invite.key = Some(key);
+        }
         let proxy = choose_proxy(self.proxy.as_deref(), &invite.host)?;
         let mut ready = self.options.prepare()?;
         ready.warnings.extend(notices::echo_room(&invite));

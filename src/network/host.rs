@@ -31,6 +31,9 @@ pub struct Host {
     /// The room to join
     #[arg(long, default_value = "call")]
     room: String,
+    /// Put the key of --key-file in the invite too, so that the others need nothing else
+    #[arg(long)]
+    share_key: bool,
     #[command(flatten)]
     call: CallOptions,
     #[command(flatten)]
@@ -39,6 +42,11 @@ pub struct Host {
 
 impl Host {
     pub async fn run(self) -> anyhow::Result<()> {
+        let key = self.call.key()?;
+        anyhow::ensure!(
+            key.is_some() || !self.share_key,
+            "--share-key needs a key; give --key-file"
+        );
         let mut ready = self.call.prepare()?;
         anyhow::ensure!(
             !ready.settings.metered,
@@ -54,7 +62,9 @@ impl Host {
         let listening = self
             .listen
             .map_or_else(Listening::everywhere, Listening::on);
-        let bound = self.server.bind(listening, &self.room, adjust).await?;
+        let mut bound = self.server.bind(listening, &self.room, adjust).await?;
+        bound.invite.key = key.clone().filter(|_| self.share_key);
+        bound.local_invite.key = key;
         let has_view = ready.has_view;
         let invite = bound.invite.expose();
         ready.warnings = bound.warnings;

@@ -8,6 +8,7 @@ mod demo;
 mod descriptors;
 mod devices;
 mod host;
+mod invite;
 mod link_options;
 mod load;
 mod log;
@@ -20,9 +21,11 @@ mod remote;
 mod serve;
 mod server_options;
 mod sound_options;
+mod state_option;
 mod talk_options;
 mod udp_options;
 mod view;
+mod who;
 
 /// A command that makes or serves calls.
 #[derive(clap::Subcommand)]
@@ -33,6 +36,9 @@ pub enum Command {
     Radio(Box<radio::RadioCommand>),
     Devices(devices::Devices),
     Serve(serve::Serve),
+    Invite(invite::InviteCommand),
+    Revoke(invite::Revoke),
+    Who(who::Who),
     Load(load::Load),
 }
 
@@ -45,6 +51,9 @@ impl Command {
             Self::Radio(command) => process::block_on(command.run()),
             Self::Devices(command) => command.run(),
             Self::Serve(command) => process::block_on_all_cores(command.run()),
+            Self::Invite(command) => command.run(),
+            Self::Revoke(command) => command.run(),
+            Self::Who(command) => command.run(),
             Self::Load(command) => process::block_on_all_cores(command.run()),
         }
     }

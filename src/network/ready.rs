@@ -31,7 +31,12 @@ impl Ready {
         invite: Invite,
         on_joining: impl FnOnce() -> anyhow::Result<Option<String>>,
     ) -> anyhow::Result<()> {
+        let privately = invite
+            .key
+            .as_ref()
+            .map_or("", |_| ", encrypted from end to end");
         let place = format!("room {} at {}", invite.room, invite.server());
+        let place = place + if self.has_view { "" } else { privately };
         let server = invite.server();
         let join = |settings, input, output| Call::join(invite, settings, input, output);
         self.attend(server, place, join, on_joining).await

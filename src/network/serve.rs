@@ -20,7 +20,7 @@ Examples:
   melwire serve                          On loopback, with no TLS and no token
   melwire serve --listen 0.0.0.0:7878    For other machines, with both
 
-Whoever runs the server can decode the speech that passes through it.";
+Whoever runs the server can decode the speech that passes through it, unless the callers share a key.";
 
 /// Run a server for rooms and for the codec
 #[derive(clap::Args)]

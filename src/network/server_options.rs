@@ -5,14 +5,15 @@ use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::Context;
 use clap::builder::RangedU64ValueParser;
 use melwire_proto::{Invite, Trust};
+use melwire_server::internal::Issuer;
 use melwire_server::{Config, Identity, Limits, Server, StateFolder, read_token};
 
 use super::addresses::{Listening, parse_address, parse_advertised, parse_network};
 use super::descriptors;
 use super::process::parse_seconds;
+use super::state_option::StateOption;
 use super::udp_options::UdpOptions;
 
 /// By default one address may have one in this many of the connections, and at least the minimum.
@@ -48,9 +49,8 @@ pub struct ServerOptions {
     /// Your own token
     #[arg(long, value_name = "FILE")]
     token_file: Option<PathBuf>,
-    /// Where the self-signed certificate and the token are kept [default: ~/.local/state/melwire]
-    #[arg(long, value_name = "FOLDER", env = "MELWIRE_STATE_DIR")]
-    state_dir: Option<PathBuf>,
+    #[command(flatten)]
+    state: StateOption,
     /// Serve Prometheus metrics at http://ADDRESS/metrics
     #[arg(long, value_name = "ADDRESS", value_parser = parse_address)]
     metrics: Option<SocketAddr>,
@@ -131,6 +131,7 @@ impl ServerOptions {
             None if secure && !self.no_token => Some(self.state_folder()?.token()?),
             None => None,
         };
+        config.state_folder = self.state.path().ok();
         config.metrics_address = self.metrics;
         config.trusted_proxies.clone_from(&self.trusted_proxy);
         config.limits = self.limits.to_limits();
@@ -153,25 +154,29 @@ impl ServerOptions {
         let mut invite = local_invite.clone();
         (invite.host, invite.port) = (host, port.unwrap_or(invite.port));
         server.complete_invite(&mut invite);
+        let mut warnings = Vec::from_iter(warnings.into_iter().flatten());
+        if let Some(token) = &invite.token {
+            // Behind a proxy, the server does not know how callers reach it.
+            let address = self.trusted_proxy.is_empty().then_some(&invite);
+            let saved = self
+                .state_folder()
+                .and_then(|it| Ok(Issuer::save(&it, token, address)?));
+            warnings.extend(
+                saved
+                    .err()
+                    .map(|error| format!("`melwire invite` will not work: {error:#}")),
+            );
+        }
         Ok(Bound {
             server,
             invite,
             local_invite,
-            warnings: warnings.into_iter().flatten().collect(),
+            warnings,
         })
     }
 
     pub fn state_folder(&self) -> anyhow::Result<StateFolder> {
-        let usual = || {
-            Some(
-                dirs::state_dir()
-                    .or_else(dirs::data_local_dir)?
-                    .join("melwire"),
-            )
-        };
-        let path = self.state_dir.clone().or_else(usual);
-        let path = path.context("there is no home folder to keep secrets in; give --state-dir")?;
-        Ok(StateFolder::open(&path)?)
+        Ok(StateFolder::open(&self.state.path()?)?)
     }
 
     /// Whether the operator brought the token, and so needs no file to learn it from.

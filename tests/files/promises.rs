@@ -19,7 +19,7 @@ fn every_command_has_its_flags_and_an_example() {
          --echo-cancellation --noise-suppression --gain-control --half-duplex --duration --stats \
          --plain --input-channel --record --muted --push-to-talk --control --tones --log-level {sound}"
     );
-    let call = format!("--packet-ms --metered --transport --max-wire-rate {talk}");
+    let call = format!("--packet-ms --metered --transport --max-wire-rate --key-file {talk}");
     let radio = "--kiss --callsign --link-rate --lora --duty-cycle --key-file --packet-bytes \
         --send --save --serial-rate --wait";
     let server = "--listen --advertise --secure --no-tls --no-token --cert --key --token-file \
@@ -60,11 +60,14 @@ fn every_command_has_its_flags_and_an_example() {
         ("man", "--out"),
         ("demo", &format!("--output --bitrate --no-play {sound}")),
         ("call", &format!("--wait --proxy {call}")),
-        ("host", &format!("--room {call} {server}")),
+        ("host", &format!("--room --share-key {call} {server}")),
         (
             "serve",
             &format!("--log-json --log-level --max-wire-rate {server}"),
         ),
+        ("invite", "--for --expires --qr --like --state-dir"),
+        ("revoke", "--state-dir"),
+        ("who", "--json --state-dir"),
         ("load", "--calls --packet-ms --duration --transport"),
     ] {
         let help = shell.quietly(&format!("melwire {command} --help"));

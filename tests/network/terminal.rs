@@ -148,6 +148,30 @@ fn a_stations_view_shows_the_channel_and_what_waits() {
 }
 
 #[test]
+fn the_view_shows_that_a_call_is_private_and_who_lacks_the_key() {
+    let (server, key) = (Server::start(&[]), format!("mwkey1-{:064}", 7));
+    let terminal = Terminal::running(80, &format!("call {}+{key}", server.url("camp")));
+    terminal.wait_for("connected PRIVATE");
+    let _bob = Caller::join(&server.url("camp"), "", &["--name", "Bob"]);
+    terminal.wait_for("Bob no key");
+}
+
+#[test]
+fn an_invite_is_shown_as_a_qr_code() {
+    let (server, terminal) = (Server::start(&["--secure"]), Terminal::shell("sh"));
+    let state = server.state.file("state");
+    terminal.enter(&format!(
+        "'{MELWIRE}' invite camp --for Ann --qr --state-dir '{state}'"
+    ));
+    // A row of the square in the lower left corner.
+    assert!(
+        terminal
+            .wait_for("melwire://i1.camp.Ann.0.0.")
+            .contains("    █ ███ █ ")
+    );
+}
+
+#[test]
 fn the_view_shows_who_speaks_and_obeys_its_keys() {
     let server = Server::start(&[]);
     let url = server.url("camp");

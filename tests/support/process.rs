@@ -20,6 +20,7 @@ pub fn melwire_under(wrapper: &[&str], args: &[&str]) -> Command {
     command.args(&words[1..]);
     for variable in [
         "MELWIRE_INVITE",
+        "MELWIRE_KEY",
         "MELWIRE_NAME",
         "MELWIRE_STATE_DIR",
         "ALL_PROXY",

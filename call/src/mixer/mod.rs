@@ -9,6 +9,7 @@ use std::fmt::Display;
 
 use melwire_codec::Band;
 use melwire_codec::internal::ModelId;
+use melwire_link::private::PRIVATE_MODEL;
 use melwire_link::room::Caller;
 use melwire_link::{Kind, Packet, Time};
 
@@ -17,6 +18,7 @@ use self::reception::Reception;
 use crate::block::{BLOCK_SAMPLES, Block};
 use crate::event::Event;
 use crate::figures::{CallerFigures, FrameCounts};
+use crate::private::Standing;
 use crate::resampler::Resampler;
 use crate::tones::{Tone, Tones};
 use crate::voice::Voice;
@@ -51,6 +53,7 @@ struct Member {
     reception: Reception,
     muted: bool,
     warned: bool,
+    standing: Standing,
 }
 
 impl Mixer {
@@ -93,7 +96,8 @@ impl Mixer {
 
     pub fn receive(&mut self, packet: &Packet, arrived: Time) {
         let arrived_ms = self.clock_ms(arrived);
-        let Some(member) = self.member(packet.caller) else {
+        let member = self.member(packet.caller);
+        let Some(member) = member.filter(|member| member.standing.is_played()) else {
             return;
         };
         if let Err(fault) = member.voice.band().check(packet.bitrate()) {
@@ -104,6 +108,17 @@ impl Mixer {
         }
         let _span = tracing::debug_span!("voice", caller = member.identity.id).entered();
         member.voice.receive(packet, arrived_ms);
+    }
+
+    /// Warns of a change that keeps a caller from being played.
+    pub fn set_standing(&mut self, id: u32, standing: Standing) {
+        if let Some(member) = self.member(id)
+            && std::mem::replace(&mut member.standing, standing) != standing
+            && let Some(text) = standing.warning(&member.identity.name)
+        {
+            let caller = Some(member.identity.id);
+            self.events.push(Event::Warning { caller, text });
+        }
     }
 
     pub fn reject(&mut self, id: u32, fault: &dyn Display) {
@@ -202,7 +217,9 @@ impl Mixer {
     }
 
     fn admit(&mut self, caller: &Caller) -> Event {
-        let model = u8::try_from(caller.model).ok().and_then(ModelId::new);
+        let model = u8::try_from(caller.model & !PRIVATE_MODEL)
+            .ok()
+            .and_then(ModelId::new);
         let Some(model) = model.filter(|model| model.band() == caller.band) else {
             let fault = format!("model {} is unknown for this band", caller.model);
             return Event::unplayable(None, &caller.shown_name(), &fault);
@@ -223,6 +240,7 @@ impl Mixer {
             reception: Reception::default(),
             muted: false,
             warned: false,
+            standing: Standing::Clear,
         });
         event
     }
@@ -259,6 +277,10 @@ impl Member {
         let _span = tracing::debug_span!("voice", caller = self.identity.id).entered();
         self.voice.add_to(own, at_ms);
         self.reception.note(self.voice.counts());
+        // What still waits in the jitter buffer is not to be trusted either.
+        if !self.standing.is_played() {
+            return;
+        }
         let gain = f32::from(self.identity.volume_percent) / 100.0;
         for (sum, sample) in sum.iter_mut().zip(own) {
             *sum += gain * *sample;
@@ -269,6 +291,7 @@ impl Member {
         CallerFigures {
             id: self.identity.id,
             muted: self.muted,
+            standing: self.standing,
             poor_link: self.reception.is_poor(),
             rejoins: self.identity.rejoins,
             volume_percent: self.identity.volume_percent,

@@ -16,6 +16,7 @@ impl Listener {
     fn told(&mut self, arrived: &[(u32, &str)], left: &[u32]) -> Vec<String> {
         let caller = |&(id, name): &(u32, &str)| Caller {
             id,
+            key_offer: Vec::new(),
             name: name.into(),
             band: Band::Narrow,
             model: 1,

@@ -3,9 +3,10 @@
 use std::io;
 use std::net::SocketAddr;
 use std::pin::pin;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
+use melwire_link::private::PRIVATE_MODEL;
 use melwire_proto::internal::metadata::{self, Answer, MIN_WIRE_BPS, Offer};
 use melwire_proto::internal::{Scope, check_name, check_room, host, random_bytes};
 use melwire_proto::v1::{self, CallRequest, CallResponse, Join};
@@ -53,6 +54,8 @@ pub struct Dialler {
     invite: Invite,
     join: Join,
     offer: Offer,
+    /// What the next join offers the others, if the call is private.
+    key_offer: Mutex<Vec<u8>>,
     proxy: Option<Proxy>,
     pub(super) faults: Faults,
     traffic: Arc<Traffic>,
@@ -87,7 +90,8 @@ impl Dialler {
             room: invite.room.clone(),
             name: settings.name.clone(),
             band: v1::Band::from(settings.band).into(),
-            model: settings.band.model_id().into(),
+            model: u32::from(settings.band.model_id())
+                | invite.key.as_ref().map_or(0, |_| PRIVATE_MODEL),
             pacing_ms: 0,
             rejoin_key: u64::from_le_bytes(random_bytes()),
         };
@@ -99,10 +103,26 @@ impl Dialler {
                 max_wire_bps: settings.max_wire_bps,
                 is_metered: settings.metered,
             },
+            key_offer: Mutex::default(),
             proxy: settings.proxy.clone(),
             faults,
             traffic,
         })
+    }
+
+    /// Has each join from now on make this offer.
+    pub(crate) fn set_key_offer(&self, offer: Vec<u8>) {
+        *self
+            .key_offer
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner) = offer;
+    }
+
+    pub(super) fn key_offer(&self) -> Vec<u8> {
+        self.key_offer
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .clone()
     }
 
     /// The same caller's way to join in datagrams, if the invite and the settings allow one.
@@ -226,6 +246,10 @@ impl Dialler {
             return Err(self.faults.unreachable("it gave no place in the room"));
         }
         let (handshake, answer) = (since.elapsed(), Answer::read(&head));
+        if !answer.is_private && !self.key_offer().is_empty() {
+            let cause = "it is of an earlier version, which cannot carry a private call";
+            return Err(self.faults.status(&tonic::Status::invalid_argument(cause)));
+        }
         let datagrams = self.open_datagrams(&answer, peer, seems_local).await?;
         let server = datagrams.as_ref().map(DatagramSocket::server);
         let terms = JoinTerms {
@@ -253,6 +277,7 @@ impl Dialler {
             token.attach(&mut head);
         }
         self.offer.write(&mut head);
+        metadata::write_key_offer(&mut head, &self.key_offer());
         // A zone means nothing beyond this machine.
         let server = host::with_port(host::split_zone(&self.invite.host).0, self.invite.port);
         let faults = self.faults.clone();

@@ -67,6 +67,11 @@ impl Joiner {
         }
     }
 
+    /// As [`Dialler::set_key_offer`].
+    pub fn set_key_offer(&self, offer: Vec<u8>) {
+        self.dialler.set_key_offer(offer);
+    }
+
     pub fn faults(&self) -> Faults {
         self.dialler.faults.clone()
     }
@@ -106,6 +111,7 @@ impl Joiner {
         let Some(greeter) = &self.greeter else {
             return Ok(grpc.await?.into());
         };
+        let greeter = greeter.offering(self.dialler.key_offer());
         let greeting = async { timeout(MOST_PATIENCE, greeter.greet()).await.ok()?.ok() };
         let (since, mut greeting, mut grpc) = (Instant::now(), pin!(greeting), pin!(grpc));
         let greeted = match timeout(head_start, &mut greeting).await {

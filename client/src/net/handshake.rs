@@ -9,7 +9,7 @@ use melwire_link::Keys;
 use melwire_link::handshake::{Initiator, PublicIdentity};
 use melwire_proto::internal::metadata::Offer;
 use melwire_proto::internal::signals::{self, JoinAnswer, JoinRequest};
-use melwire_proto::internal::{Scope, carriers, clock, host, random_bytes, resolve};
+use melwire_proto::internal::{Pass, Scope, carriers, clock, host, random_bytes, resolve};
 use melwire_proto::v1::Join;
 use melwire_proto::{Invite, Token, Trust};
 use tokio::net::UdpSocket;
@@ -59,6 +59,13 @@ impl Greeter {
             true => vec![(invite.host.clone(), invite.port)],
             false => given.map(|it| (it.ip().to_string(), it.port())).collect(),
         };
+        let (pass, token) = match &invite.token {
+            Some(token) if Pass::is_marked(token.expose()) => (token.expose().into(), Vec::new()),
+            token => (
+                String::new(),
+                token.as_ref().map(Token::digest).unwrap_or_default(),
+            ),
+        };
         Some(Self {
             server: PublicIdentity {
                 key: hint.key,
@@ -67,13 +74,22 @@ impl Greeter {
             destinations,
             request: JoinRequest {
                 join: join.clone(),
-                token: invite.token.as_ref().map(Token::digest).unwrap_or_default(),
+                token,
+                pass,
+                key_offer: Vec::new(),
                 max_wire_bps: offer.max_wire_bps,
                 is_metered: offer.is_metered,
                 local_port: None,
             },
             traffic,
         })
+    }
+
+    /// The same caller, who makes this offer to the others of a private call.
+    pub fn offering(&self, key_offer: Vec<u8>) -> Self {
+        let mut greeter = self.clone();
+        greeter.request.key_offer = key_offer;
+        greeter
     }
 
     /// Goes on until the server answers, or the system finds that no request can reach it.

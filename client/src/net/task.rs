@@ -29,8 +29,8 @@ pub(crate) enum Command {
     CancelProbe,
     /// Reset the connection.
     Abandon,
-    /// Join again, and have the server start with packets this long.
-    Dial(PacketLength),
+    /// Join again, and have the server start with packets this long. A private call has a new offer.
+    Dial(PacketLength, Vec<u8>),
     /// Send what this link, which has been closed, still has for the server.
     HangUp(Box<Link<SocketAddr>>),
 }
@@ -74,7 +74,8 @@ impl NetworkTask {
                         }
                         Some(Command::CancelProbe) => probe = JoinSet::new(),
                         Some(Command::Abandon) => (stream, datagrams, probe) = (None, None, JoinSet::new()),
-                        Some(Command::Dial(length)) => {
+                        Some(Command::Dial(length, key_offer)) => {
+                            self.joiner.set_key_offer(key_offer);
                             let (joiner, last) = (self.joiner.clone(), terms.clone());
                             dial.spawn(async move { joiner.rejoin(length, &last).await });
                         }

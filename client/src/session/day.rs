@@ -268,6 +268,7 @@ fn applicant(link: Link<SocketAddr>) -> Applicant<SocketAddr> {
         name: String::new(),
         band: Band::Narrow,
         model: 0,
+        key_offer: Vec::new(),
         rejoin_key: 0,
         link,
     }

@@ -10,12 +10,16 @@ mod server_link;
 
 use std::net::SocketAddr;
 
-use melwire_call::{Block, Endpoint};
+use melwire_call::{Block, Endpoint, Privacy};
 use melwire_codec::{Band, Bitrate};
+use melwire_link::private::KeyGrant;
 use melwire_link::reconnect::Action;
 use melwire_link::{Link, Message, Time};
 use melwire_proto::PacketLength;
-use melwire_proto::internal::{read_caller, read_packet, read_timing, request, signals};
+use melwire_proto::internal::{
+    grants_request, holds_keys, read_caller, read_grants, read_offer, read_packet, read_timing,
+    request, signals,
+};
 use melwire_proto::v1::{CallRequest, CallResponse};
 use tonic::Status;
 
@@ -29,6 +33,7 @@ pub(crate) struct Session {
     link: ServerLink,
     /// The server has ended the call.
     has_ended: bool,
+    unsent_grants: Vec<KeyGrant>,
     events: Vec<Notice>,
 }
 
@@ -43,8 +48,22 @@ impl Session {
             endpoint,
             link: ServerLink::new(settings, terms, seed, now),
             has_ended: false,
+            unsent_grants: Vec::new(),
             events: Vec::new(),
         }
+    }
+
+    /// Encrypts the call from end to end. Call it before anything is received.
+    pub fn make_private(&mut self, privacy: Privacy) {
+        self.endpoint.make_private(privacy);
+    }
+
+    /// What the next join offers the others, if the call is private.
+    pub fn key_offer(&self) -> Vec<u8> {
+        self.endpoint
+            .privacy()
+            .map(Privacy::key_offer)
+            .unwrap_or_default()
     }
 
     /// Takes note that the connection has ended, or that a dial has failed.
@@ -113,6 +132,7 @@ impl Session {
 
     fn disconnect(&mut self, cause: String, now: Time) {
         self.link.retreat(now);
+        self.unsent_grants.clear();
         self.endpoint.lose_room();
         self.events().push(Event::Disconnected(cause).into());
     }
@@ -131,12 +151,12 @@ impl Session {
         if !self.link.is_connected() {
             return;
         }
-        self.add_callers(response);
+        self.add_callers(response, arrived);
         let mut message = Message {
             packets: Vec::new(),
             timing: response.timing.map(read_timing),
         };
-        for packet in &response.packets {
+        for packet in response.packets.iter().filter(|it| !holds_keys(it)) {
             // Speech that cannot be played has still loaded the link.
             let band = self.endpoint.band_of(packet.caller).unwrap_or(Band::Narrow);
             match read_packet(packet, band) {
@@ -151,11 +171,15 @@ impl Session {
         self.endpoint.remove_callers(&response.left);
     }
 
-    fn add_callers(&mut self, response: &CallResponse) {
+    /// Takes the callers who have arrived, and the keys that go with them.
+    fn add_callers(&mut self, response: &CallResponse, arrived: Time) {
         let mut arrived_callers = Vec::new();
         for caller in &response.arrived {
             match read_caller(caller) {
-                Ok(caller) => arrived_callers.push(caller),
+                Ok(mut caller) => {
+                    caller.key_offer = read_offer(&response.packets, caller.id);
+                    arrived_callers.push(caller);
+                }
                 Err((name, fault)) => {
                     let warning = melwire_call::Event::unplayable(None, &name, &fault);
                     self.events().push(Notice::from_core(warning));
@@ -163,6 +187,15 @@ impl Session {
             }
         }
         self.endpoint.add_callers(&arrived_callers, &response.left);
+        for grant in read_grants(&response.packets) {
+            self.endpoint.receive_grant(&grant, arrived);
+        }
+        self.unsent_grants.extend(self.endpoint.take_grants());
+        if let Some(signalling) = self.link.signalling() {
+            while !self.unsent_grants.is_empty() {
+                signalling.send(&signals::encode(&grants_request(&mut self.unsent_grants)));
+            }
+        }
     }
 
     /// Takes a datagram, whoever may have sent it.
@@ -171,7 +204,7 @@ impl Session {
         let mut left = Vec::new();
         while let Some(signal) = self.link.signalling().and_then(|it| it.next_received()) {
             if let Some(roster) = signals::decode::<CallResponse>(&signal) {
-                self.add_callers(&roster);
+                self.add_callers(&roster, arrived);
                 left.extend(roster.left);
             }
         }
@@ -217,6 +250,20 @@ impl Session {
     /// The request to send now, if any.
     pub fn poll(&mut self, now: Time) -> Option<CallRequest> {
         Some(request(&self.link.poll_message(now)?))
+    }
+
+    /// A request with grants for the stream, if any wait. Ask until there is none.
+    pub fn poll_grants(&mut self, now: Time) -> Option<CallRequest> {
+        if self.unsent_grants.is_empty() {
+            return None;
+        }
+        let (mut grants, message) = (
+            grants_request(&mut self.unsent_grants),
+            request(&self.link.extra_message(now)),
+        );
+        grants.packets.extend(message.packets);
+        grants.timing = message.timing;
+        Some(grants)
     }
 
     /// A last request with the speech that still waits.
@@ -267,6 +314,7 @@ impl Session {
     /// The figures, but for those of the wall clock and the sockets.
     pub fn stats(&self) -> Stats {
         Stats {
+            private: self.endpoint.privacy().is_some(),
             muted: self.endpoint.muted,
             half_duplex: self.endpoint.half_duplex,
             codec_bps: self.bitrate().bits_per_second(),

@@ -233,6 +233,13 @@ impl ServerLink {
         Some(message)
     }
 
+    /// A message that is not due, to carry something else.
+    pub fn extra_message(&mut self, now: Time) -> Message {
+        let message = self.link.extra_message(now);
+        self.count(message.frame_count());
+        message
+    }
+
     /// A last message with the speech that still waits.
     pub fn flush(&mut self, now: Time) -> Message {
         let message = self.link.flush(now);

@@ -19,6 +19,8 @@ pub(super) struct Demand {
     pub frames: usize,
     pub most_bytes: usize,
     pub least_bytes: usize,
+    /// Whether it is encrypted from end to end, and so has checks.
+    pub has_checks: bool,
 }
 
 impl Default for Demand {
@@ -28,6 +30,7 @@ impl Default for Demand {
             frames: 1,
             most_bytes: Bitrate::MAX.frame_bytes(),
             least_bytes: Bitrate::MIN.frame_bytes(),
+            has_checks: false,
         }
     }
 }
@@ -43,6 +46,7 @@ struct Talker {
     lengths: [usize; 2],
     frame_bytes: usize,
     least_bytes: usize,
+    has_checks: bool,
 }
 
 impl Talkers {
@@ -61,6 +65,7 @@ impl Talkers {
             ],
             frame_bytes: packet.bitrate().frame_bytes(),
             least_bytes: band.min_bitrate().frame_bytes(),
+            has_checks: !packet.checks().is_empty() || known.is_some_and(|it| it.has_checks),
         };
         self.0
             .retain(|old| old.caller != talker.caller && now - old.heard < PEER_TIMEOUT);
@@ -71,6 +76,7 @@ impl Talkers {
             frames: active().flat_map(|talker| talker.lengths).min()?,
             most_bytes: active().map(|talker| talker.frame_bytes).max()?,
             least_bytes: active().map(|talker| talker.least_bytes).max()?,
+            has_checks: active().any(|talker| talker.has_checks),
         })
     }
 }

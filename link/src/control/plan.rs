@@ -7,6 +7,7 @@ use melwire_codec::{Bitrate, Frame};
 use super::demand::Demand;
 use super::loss::Loss;
 use crate::carrier::Carrier;
+use crate::check::Check;
 use crate::pace::{Pace, Pacing};
 
 const MAX_COPIES: usize = 5;
@@ -71,7 +72,30 @@ fn bitrate(frame_bytes: usize) -> Bitrate {
 
 impl Conditions {
     /// The best plan, with a leaning toward the delay of the present one. If none fits, the leanest.
+    ///
+    /// Checks are paid for with longer packets where that is possible, so that a private call sounds
+    /// as a plain one does.
     pub fn best(&self, pacing: Pacing, present: Option<Plan>) -> Plan {
+        let as_good_as_plain = self.demand.has_checks.then(|| {
+            let mut plain = *self;
+            plain.demand.has_checks = false;
+            let bytes = plain.best(pacing, None).pace.bitrate.frame_bytes();
+            self.search(pacing, present, bytes).ok()
+        });
+        let any = || {
+            self.search(pacing, present, 0)
+                .unwrap_or_else(|leanest| leanest)
+        };
+        as_good_as_plain.flatten().unwrap_or_else(any)
+    }
+
+    /// The best plan that fits and has frames of at least `wanted_bytes`, or else the leanest.
+    fn search(
+        &self,
+        pacing: Pacing,
+        present: Option<Plan>,
+        wanted_bytes: usize,
+    ) -> Result<Plan, Plan> {
         let (step, mut most_bytes) = (self.demand.frames, self.demand.most_bytes);
         let longest = Pace::MAX_FRAMES.max(step) / step * step;
         let lengths = match pacing.fixed_length {
@@ -102,7 +126,8 @@ impl Conditions {
             copy_bitrate: bitrate(copy_bytes),
         };
 
-        let mut best = (f64::MIN, plan(*lengths.end(), least_bytes, 0, least_bytes));
+        let leanest = plan(*lengths.end(), least_bytes, 0, least_bytes);
+        let mut best = (f64::MIN, Err(leanest));
         for frames in lengths.step_by(step) {
             for copies in 0..=most_copies {
                 let keeps_delay =
@@ -115,13 +140,13 @@ impl Conditions {
                 for copy_bytes in least_copy_bytes..=most_copy_bytes {
                     let spare = self.spare_bytes(frames, copies) - (copies * copy_bytes) as f64;
                     let bytes = most_bytes.min(spare as usize);
-                    if bytes < least_bytes.max(copy_bytes) {
+                    if bytes < least_bytes.max(copy_bytes).max(wanted_bytes) {
                         break;
                     }
                     let plan = plan(frames, bytes, copies, copy_bytes);
                     let score = self.score(plan) + if keeps_delay { CHANGE_PRICE } else { 0.0 };
                     if score > best.0 {
-                        best = (score, plan);
+                        best = (score, Ok(plan));
                     }
                 }
             }
@@ -146,7 +171,10 @@ impl Conditions {
 
     fn overhead_bytes(&self, frames: usize, copies: usize) -> f64 {
         let runs = frames.div_ceil(Pace::MAX_FRAMES) + (frames * copies).div_ceil(Pace::MAX_FRAMES);
-        let each_talker = runs as f64 * RUN_BYTES + f64::from(copies > 0);
+        let checked_frames = usize::from(self.demand.has_checks) * frames * (1 + copies);
+        let each_talker = runs as f64 * RUN_BYTES
+            + f64::from(copies > 0)
+            + checked_frames as f64 * Check::BYTES_A_FRAME;
         (self.carrier.overhead_bytes + ENVELOPE_BYTES) as f64 - RUN_BYTES
             + self.demand.talkers as f64 * each_talker
     }
@@ -245,6 +273,19 @@ mod tests {
         for capacity_bps in [1200.0, 1e6] {
             let pace = conditions(capacity_bps, 0.1, 1).best(pacing, None).pace;
             assert_eq!((pace.frames, pace.bitrate), (5, Bitrate::MAX));
+        }
+    }
+
+    #[test]
+    fn checks_lengthen_the_packets_and_leave_the_bitrate_where_they_can() {
+        for capacity_bps in [2000.0, 2400.0, 3000.0, 4800.0] {
+            let plain = conditions(capacity_bps, 0.0, 1);
+            let mut private = plain;
+            private.demand.has_checks = true;
+            let [plain, plan] = [plain, private].map(|it| it.best(Pacing::starting_at(1), None));
+            assert!(plan.pace.bitrate >= plain.pace.bitrate, "{capacity_bps}");
+            assert!(plan.pace.frames <= plain.pace.frames + 3, "{capacity_bps}");
+            assert!(8.0 * private.bytes(plan) / seconds(plan.pace.frames) <= private.budget_bps);
         }
     }
 }

@@ -10,8 +10,10 @@ use crate::time::Time;
 const PART_BYTES: usize = 120;
 /// A part this short goes with each answer to a ping, since a peer who pings is missing datagrams.
 const CHEAP_BYTES: usize = 40;
-/// A bound on memory. A longer signal is dropped.
-const MAX_SIGNAL_BYTES: usize = 1 << 20;
+/// Bounds on memory, at a caller and at the relay. A longer signal is dropped, and so is one that
+/// finds so many bytes unread.
+const MAX_BYTES_AT_CALLER: usize = 1 << 20;
+const MAX_BYTES_AT_RELAY: usize = 4096;
 /// The acknowledgement of a signal's last part waits this long to share a datagram.
 const ACK_WAIT: Duration = Duration::from_millis(300);
 /// A part is repeated after this long and a round trip. The peer may hold its acknowledgement for
@@ -23,15 +25,15 @@ const FIRST_RTT: Duration = Duration::from_secs(1);
 const CLOSE_REPEAT: Duration = Duration::from_millis(150);
 
 /// Carries signals, which are messages that arrive once and in order, and tells the peer that the call
-/// has ended. One part of a signal is in flight at a time, so speech keeps most of the link.
+/// has ended. One part of a signal is in flight at a time, so speech keeps most of the link. The next
+/// signal may start behind a signal's last part, which saves a round trip when keys are exchanged.
 #[derive(Debug)]
 pub struct Signalling {
-    /// The parts that are not yet acknowledged, and when the first is to be sent.
-    outgoing: VecDeque<Part>,
-    part_due: Time,
+    /// The parts that are not yet acknowledged. One that has been sent has the time of its repeat.
+    outgoing: VecDeque<(Part, Option<Time>)>,
+    started: Time,
     next_number: u8,
-    /// Only a caller takes signals.
-    takes_signals: bool,
+    max_bytes: usize,
     expected_number: u8,
     incoming: Vec<u8>,
     received: VecDeque<Vec<u8>>,
@@ -49,12 +51,16 @@ struct Close {
 }
 
 impl Signalling {
-    pub(super) fn new(takes_signals: bool, now: Time) -> Self {
+    pub(super) fn new(is_caller: bool, now: Time) -> Self {
         Self {
             outgoing: VecDeque::new(),
-            part_due: now,
+            started: now,
             next_number: 0,
-            takes_signals,
+            max_bytes: if is_caller {
+                MAX_BYTES_AT_CALLER
+            } else {
+                MAX_BYTES_AT_RELAY
+            },
             expected_number: 0,
             incoming: Vec::new(),
             received: VecDeque::new(),
@@ -69,20 +75,25 @@ impl Signalling {
         self.outgoing.is_empty()
     }
 
-    /// Queues a signal for the caller, unless it is empty.
+    pub(crate) fn unacknowledged_parts(&self) -> usize {
+        self.outgoing.len()
+    }
+
+    /// Queues a signal for the peer, unless it is empty.
     pub fn send(&mut self, signal: &[u8]) {
         let mut parts = signal.chunks(PART_BYTES);
         while let Some(bytes) = parts.next() {
-            self.outgoing.push_back(Part {
+            let part = Part {
                 number: self.next_number,
                 has_more: parts.len() > 0,
                 bytes: bytes.to_vec(),
-            });
+            };
+            self.outgoing.push_back((part, None));
             self.next_number = (self.next_number + 1) % Part::NUMBERS;
         }
     }
 
-    /// The next signal that has come from the relay.
+    /// The next signal that has come from the peer.
     pub fn next_received(&mut self) -> Option<Vec<u8>> {
         self.received.pop_front()
     }
@@ -104,12 +115,12 @@ impl Signalling {
 
     pub(super) fn receive(&mut self, item: Item, now: Time) {
         match item {
-            Item::Signal(part) if self.takes_signals => self.receive_part(part, now),
-            Item::SignalAck(number)
-                if self.outgoing.front().is_some_and(|it| it.number == number) =>
-            {
-                self.outgoing.pop_front();
-                self.part_due = now;
+            Item::Signal(part) => self.receive_part(part, now),
+            Item::SignalAck(number) => {
+                let mut in_flight = self.outgoing.iter().take(2);
+                if let Some(last) = in_flight.position(|(part, _)| part.number == number) {
+                    self.outgoing.drain(..=last);
+                }
             }
             Item::Close(reason) => {
                 self.peers_reason.get_or_insert(reason);
@@ -129,13 +140,14 @@ impl Signalling {
         let is_new = part.number == self.expected_number;
         if is_new {
             self.expected_number = (part.number + 1) % Part::NUMBERS;
-            if self.incoming.len() <= MAX_SIGNAL_BYTES {
+            if self.incoming.len() <= self.max_bytes {
                 self.incoming.extend(part.bytes);
             }
             if !part.has_more {
                 let signal = Some(std::mem::take(&mut self.incoming));
+                let unread: usize = self.received.iter().map(|it| it.len() + 1).sum();
                 self.received
-                    .extend(signal.filter(|it| it.len() <= MAX_SIGNAL_BYTES));
+                    .extend(signal.filter(|it| unread + it.len() <= self.max_bytes));
             }
         }
         let last = (self.expected_number + Part::NUMBERS - 1) % Part::NUMBERS;
@@ -143,9 +155,20 @@ impl Signalling {
         self.ack = Some((last, self.ack.map_or(due, |(_, earlier)| earlier.min(due))));
     }
 
+    /// The place in `outgoing` of the part to send next, and when it is due.
+    fn next_part(&self) -> Option<(usize, Time)> {
+        let (first, repeat) = self.outgoing.front()?;
+        let is_second_new = matches!(self.outgoing.get(1), Some((_, None)));
+        Some(match repeat {
+            None => (0, self.started),
+            Some(_) if is_second_new && !first.has_more => (1, self.started),
+            Some(repeat) => (0, *repeat),
+        })
+    }
+
     /// When there is next a part or an acknowledgement to send.
     pub(super) fn due(&self) -> Option<Time> {
-        let part = self.outgoing.front().map(|_| self.part_due);
+        let part = self.next_part().map(|(_, due)| due);
         part.into_iter().chain(self.ack.map(|(_, due)| due)).min()
     }
 
@@ -158,11 +181,13 @@ impl Signalling {
         now: Time,
     ) {
         items.extend(self.ack.take().map(|(number, _)| Item::SignalAck(number)));
-        if let Some(part) = self.outgoing.front()
-            && (now >= self.part_due || (is_pinged && part.bytes.len() <= CHEAP_BYTES))
-        {
+        let Some((place, due)) = self.next_part() else {
+            return;
+        };
+        let (part, repeat) = &mut self.outgoing[place];
+        if now >= due || (is_pinged && part.bytes.len() <= CHEAP_BYTES) {
             items.push(Item::Signal(part.clone()));
-            self.part_due = now + REPEAT_AFTER + rtt.unwrap_or(FIRST_RTT);
+            *repeat = Some(now + REPEAT_AFTER + rtt.unwrap_or(FIRST_RTT));
         }
     }
 
@@ -265,11 +290,25 @@ mod tests {
     }
 
     #[test]
-    fn the_relay_keeps_no_signal_of_a_callers() {
+    fn one_more_signal_leaves_before_an_acknowledgement_but_no_more_of_the_same_signal() {
+        for (lengths, sent) in [(&[9, 9, 9][..], 2), (&[PART_BYTES + 1, 9], 1)] {
+            let mut signalling = Signalling::new(true, Time::ZERO);
+            (lengths.iter()).for_each(|&length| signalling.send(&vec![0; length]));
+            let mut items = Vec::new();
+            (0..5).for_each(|_| signalling.add_to(&mut items, false, None, Time::ZERO));
+            assert_eq!(items.len(), sent);
+        }
+    }
+
+    #[test]
+    fn the_relay_keeps_only_so_much_of_a_callers_signals() {
         let mut pair = Pair::new(1);
-        pair.end(CALLER).send(b"unasked");
-        pair.run(3, 0.0);
-        assert_eq!(pair.end(RELAY).next_received(), None);
+        for length in [4097, 3000, 3000, 7] {
+            pair.end(CALLER).send(&vec![0; length]);
+        }
+        pair.run(200, 0.0);
+        let kept = std::iter::from_fn(|| pair.end(RELAY).next_received());
+        assert_eq!(Vec::from_iter(kept.map(|it| it.len())), [3000, 7]);
     }
 
     #[test]

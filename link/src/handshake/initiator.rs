@@ -10,6 +10,10 @@ use crate::time::Time;
 
 /// A request and its answer take 1.4 s at 1200 bit/s. An earlier repeat would crowd such a link.
 const REPEAT_AFTER: Duration = Duration::from_millis(1600);
+/// That allows for a request this long. One with a personal invite or a key offer may be longer.
+const USUAL_REQUEST_BYTES: usize = 100;
+/// A byte's time at 1200 bit/s.
+const BYTE_TIME: Duration = Duration::from_micros(6667);
 /// After so many requests, the wait between them is doubled.
 const PROMPT_REQUESTS: u32 = 6;
 
@@ -46,7 +50,9 @@ impl Initiator {
             return None;
         }
         self.sent = self.sent.saturating_add(1);
-        self.due = now + REPEAT_AFTER * if self.sent < PROMPT_REQUESTS { 1 } else { 2 };
+        let extra_bytes = self.request.len().saturating_sub(USUAL_REQUEST_BYTES);
+        let wait = REPEAT_AFTER + BYTE_TIME * extra_bytes as u32;
+        self.due = now + wait * if self.sent < PROMPT_REQUESTS { 1 } else { 2 };
         Some(&self.request)
     }
 

@@ -4,7 +4,7 @@
 //! [`Responder`] learns who calls from the payload. docs/datagrams.md has the format.
 
 mod initiator;
-mod noise;
+pub(crate) mod noise;
 mod responder;
 #[cfg(test)]
 mod tests;

@@ -10,8 +10,8 @@ use snow::{Builder, HandshakeState};
 use crate::datagram::Keys;
 
 const PROTOCOL: &str = "Noise_NK_25519_ChaChaPoly_BLAKE2s";
-/// The first byte of a request and of an answer.
-pub(super) const VERSION: u8 = 1;
+/// The first byte of a request and of an answer, and of a private call's offers and grants.
+pub(crate) const VERSION: u8 = 1;
 /// The ephemeral key and the tag of one Noise message.
 pub(super) const NOISE_BYTES: usize = 32 + 16;
 pub(super) const MAC_BYTES: usize = 8;
@@ -41,7 +41,7 @@ impl PublicIdentity {
 
     pub(super) fn initiator(&self, random: [u8; 32]) -> HandshakeState {
         let prologue = self.prologue();
-        let builder = builder(&prologue, random).remote_public_key(&self.key);
+        let builder = builder(PROTOCOL, &prologue, random).remote_public_key(&self.key);
         builder.and_then(Builder::build_initiator).expect(COMPLETE)
     }
 
@@ -62,12 +62,8 @@ impl SecretIdentity {
     pub fn derive(secret: &[u8], context: [u8; 32]) -> Self {
         let hash = Blake2s256::new_with_prefix(b"melwire static key").chain_update(secret);
         let key: [u8; 32] = hash.finalize().into();
-        let mut pair = DefaultResolver
-            .resolve_dh(&DHChoice::Curve25519)
-            .expect(COMPLETE);
-        pair.set(&key);
         let public = PublicIdentity {
-            key: std::array::from_fn(|n| pair.pubkey()[n]),
+            key: public_key(&key),
             context,
         };
         Self { key, public }
@@ -80,28 +76,37 @@ impl SecretIdentity {
 
     pub(super) fn responder(&self, random: [u8; 32]) -> HandshakeState {
         let prologue = self.public.prologue();
-        let builder = builder(&prologue, random).local_private_key(&self.key);
+        let builder = builder(PROTOCOL, &prologue, random).local_private_key(&self.key);
         builder.and_then(Builder::build_responder).expect(COMPLETE)
     }
 }
 
 const COMPLETE: &str = "the protocol's primitives are built in, and its keys are given once";
 
-fn builder(prologue: &[u8], random: [u8; 32]) -> Builder<'_> {
+/// The X25519 public key of a private one.
+pub(crate) fn public_key(private: &[u8; 32]) -> [u8; 32] {
+    let pair = DefaultResolver.resolve_dh(&DHChoice::Curve25519);
+    let mut pair = pair.expect(COMPLETE);
+    pair.set(private);
+    std::array::from_fn(|n| pair.pubkey()[n])
+}
+
+/// `random` becomes the ephemeral key.
+pub(crate) fn builder<'a>(protocol: &str, prologue: &'a [u8], random: [u8; 32]) -> Builder<'a> {
     let resolver = Box::new(EphemeralKey(Some(random)));
-    let builder = Builder::with_resolver(PROTOCOL.parse().expect(COMPLETE), resolver);
+    let builder = Builder::with_resolver(protocol.parse().expect(COMPLETE), resolver);
     builder.prologue(prologue).expect(COMPLETE)
 }
 
 /// The version, and this end's Noise message.
-pub(super) fn write(state: &mut HandshakeState, payload: &[u8]) -> Option<Vec<u8>> {
+pub(crate) fn write(state: &mut HandshakeState, payload: &[u8]) -> Option<Vec<u8>> {
     let mut datagram = vec![VERSION; 1 + NOISE_BYTES + payload.len()];
     state.write_message(payload, &mut datagram[1..]).ok()?;
     Some(datagram)
 }
 
 /// The payload of what the other end's [`write`] gave. A failure leaves the state as it was.
-pub(super) fn read(state: &mut HandshakeState, datagram: &[u8]) -> Option<Vec<u8>> {
+pub(crate) fn read(state: &mut HandshakeState, datagram: &[u8]) -> Option<Vec<u8>> {
     let message = datagram.strip_prefix(&[VERSION])?;
     let mut payload = vec![0; message.len().checked_sub(NOISE_BYTES)?];
     state.read_message(message, &mut payload).ok()?;

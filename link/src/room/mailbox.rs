@@ -8,6 +8,7 @@ use super::roster::RosterUpdate;
 use crate::carrier::Address;
 use crate::link::Link;
 use crate::packet::{Message, Packet};
+use crate::private::KeyGrant;
 use crate::time::Time;
 
 /// So many updates of the roster may follow each other at once. Further ones are batched.
@@ -54,7 +55,7 @@ impl<A: Address> Mailbox<A> {
 
     /// The message to send now, if one is due.
     pub fn poll(&mut self, now: Time) -> Option<Delivery> {
-        if self.link.is_signalling_idle().is_some() {
+        if self.link.signalling().is_some() {
             return None;
         }
         let message = match self.roster.is_empty() || now < self.roster_due {
@@ -71,11 +72,17 @@ impl<A: Address> Mailbox<A> {
     /// On a link with [signalling](Link::signalling), signals the roster's update if one is due, in
     /// the form that `encode` gives it.
     pub fn signal_roster(&mut self, encode: impl FnOnce(RosterUpdate) -> Vec<u8>, now: Time) {
-        let is_due = !self.roster.is_empty() && now >= self.roster_due;
-        if let Some(signalling) = self.link.signalling().filter(|it| is_due && it.is_idle()) {
+        let is_due = self.may_send_roster() && now >= self.roster_due;
+        if let Some(signalling) = self.link.signalling().filter(|_| is_due) {
             signalling.send(&encode(std::mem::take(&mut self.roster)));
             self.space_updates(now);
         }
+    }
+
+    /// An update waits until the last has been acknowledged. One with a grant may follow its last part.
+    fn may_send_roster(&self) -> bool {
+        let allowed = usize::from(!self.roster.grants.is_empty());
+        !self.roster.is_empty() && self.link.unacknowledged_parts().unwrap_or(0) <= allowed
     }
 
     /// An update leaves now, and the next may have to wait.
@@ -102,6 +109,12 @@ impl<A: Address> Mailbox<A> {
         is_urgent
     }
 
+    /// The listener can play nothing of its sender until it has this, so it waits for no batch.
+    pub(super) fn add_grant(&mut self, grant: KeyGrant, now: Time) {
+        self.roster.grants.push(grant);
+        self.roster_due = self.roster_due.min(now);
+    }
+
     /// A listener whose updates are being batched is not told of one who both came and went.
     pub(super) fn add_departure(&mut self, id: u32) {
         self.roster.add_departure(id, self.is_batching);
@@ -109,8 +122,7 @@ impl<A: Address> Mailbox<A> {
 
     /// When there will next be something to send, if nothing happens before.
     pub fn deadline(&self, now: Time) -> Option<Time> {
-        let may_leave = !self.roster.is_empty() && self.link.is_signalling_idle() != Some(false);
-        let roster = may_leave.then(|| self.roster_due.max(now));
+        let roster = self.may_send_roster().then(|| self.roster_due.max(now));
         roster.into_iter().chain(self.link.deadline(now)).min()
     }
 

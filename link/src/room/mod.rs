@@ -16,6 +16,7 @@ pub use self::roster::{Caller, RosterUpdate, printable};
 use crate::carrier::Address;
 use crate::link::Link;
 use crate::packet::{Message, Packet};
+use crate::private::KeyGrant;
 use crate::time::Time;
 
 /// How a room behaves.
@@ -38,6 +39,8 @@ pub struct Applicant<A> {
     pub band: Band,
     /// The model of their frames.
     pub model: u32,
+    /// What they offer the others if their call is private, or else nothing.
+    pub key_offer: Vec<u8>,
     /// A member with the same key is the same caller, from before a cut. Zero matches nobody.
     pub rejoin_key: u64,
     /// The relay's end of their link.
@@ -59,6 +62,8 @@ pub struct Member<T, A> {
     /// The id on their relayed speech: their own, or the echo's in an echo room.
     speaks_as: u32,
     rejoin_key: u64,
+    /// The ids of those whom they have granted their sender key.
+    grantees: Vec<u32>,
     since: Time,
     meter: Meter,
     /// Present if they may send datagrams.
@@ -69,6 +74,16 @@ impl<T, A: Address> Member<T, A> {
     /// Their id in the room.
     pub fn id(&self) -> u32 {
         self.caller.id
+    }
+
+    /// Who they are.
+    pub fn caller(&self) -> &Caller {
+        &self.caller
+    }
+
+    /// When they joined.
+    pub fn since(&self) -> Time {
+        self.since
     }
 
     fn has_key(&self, rejoin_key: u64) -> bool {
@@ -110,18 +125,26 @@ impl<T, A: Address> Room<T, A> {
         }
         self.remove(|member| member.has_key(rejoin_key));
         let caller = self.new_caller(&applicant.name, &applicant);
-        let mut arrived: Vec<_> = self.members.iter().map(|m| m.caller.clone()).collect();
+        let mut arrived: Vec<_> = self
+            .members
+            .iter()
+            .map(|m| m.caller.shown_to(&caller))
+            .collect();
         if let Some(name) = self.rules.echo {
             arrived.push(self.new_caller(name, &applicant));
         }
         for member in &mut self.members {
-            member.mailbox.roster.arrived.push(caller.clone());
+            member
+                .mailbox
+                .roster
+                .arrived
+                .push(caller.shown_to(&member.caller));
         }
         let id = caller.id;
         let roster = RosterUpdate {
             joined: Some(id),
             arrived,
-            left: Vec::new(),
+            ..RosterUpdate::default()
         };
         self.members.push(Member {
             deduplicator: applicant.link.has_datagrams().then(Box::default),
@@ -130,6 +153,7 @@ impl<T, A: Address> Room<T, A> {
             caller,
             speaks_as: self.last_id,
             rejoin_key,
+            grantees: Vec::new(),
             since: now,
             meter: Meter::new(self.rules.messages_per_second, now),
         });
@@ -180,6 +204,30 @@ impl<T, A: Address> Room<T, A> {
         Some(self.forward(id, packets, now))
     }
 
+    /// Passes on a member's grant. One that is too long, is not between two private callers, or is
+    /// the second between them, is dropped.
+    pub fn receive_grant(&mut self, id: u32, grant: KeyGrant, now: Time) {
+        let to = grant.caller;
+        let is_for_private = self.member(to).is_some_and(|it| it.caller.is_private());
+        let sender = self.member(id).filter(|it| it.caller.is_private());
+        if let Some(sender) = sender.filter(|it| !it.grantees.contains(&to))
+            && is_for_private
+            && to != id
+            && grant.bytes.len() <= KeyGrant::MAX_BYTES
+        {
+            sender.grantees.push(to);
+            if let Some(recipient) = self.member(to) {
+                recipient.mailbox.add_grant(
+                    KeyGrant {
+                        caller: id,
+                        ..grant
+                    },
+                    now,
+                );
+            }
+        }
+    }
+
     /// The member with this id, if they are still here.
     pub fn member(&mut self, id: u32) -> Option<&mut Member<T, A>> {
         self.members.iter_mut().find(|member| member.id() == id)
@@ -207,9 +255,19 @@ impl<T, A: Address> Room<T, A> {
         member.meter.count(frames, now)?;
         fresh.retain(|(packet, _)| member.meter.passes(packet, now));
         let (speaker, band, stay) = (member.speaks_as, member.caller.band, now - member.since);
+        let grantees = member.caller.is_private().then(|| member.grantees.clone());
+        // Speech goes only to those who can play it. In an echo room, that is the speaker.
+        let hears = |listener: &Caller| match &grantees {
+            _ if listener.id == id => speaker != id,
+            Some(grantees) => grantees.contains(&listener.id),
+            None => !listener.is_private(),
+        };
         for (mut packet, is_overtaken) in fresh {
             packet.caller = speaker;
-            for listener in self.members.iter_mut().filter(|m| m.id() != speaker) {
+            if grantees.is_none() && !packet.checks().is_empty() {
+                packet = packet.with_checks([]);
+            }
+            for listener in self.members.iter_mut().filter(|m| hears(&m.caller)) {
                 let _span = downlink(listener.id()).entered();
                 // The stream promises each caller's packets in order.
                 let mailbox = &mut listener.mailbox;
@@ -230,6 +288,7 @@ impl<T, A: Address> Room<T, A> {
             name: name.to_owned(),
             band: voice.band,
             model: voice.model,
+            key_offer: voice.key_offer.clone(),
         }
     }
 
@@ -238,6 +297,7 @@ impl<T, A: Address> Room<T, A> {
         let leaver = self.members.remove(leaver);
         for member in &mut self.members {
             member.mailbox.add_departure(leaver.id());
+            member.grantees.retain(|id| *id != leaver.id());
         }
         Some(leaver)
     }

@@ -2,6 +2,8 @@
 
 use melwire_codec::Band;
 
+use crate::private::KeyGrant;
+
 /// A bound on memory. Beyond it, a caller who both came and went since the last update is left out.
 const MAX_UNREAD_DEPARTURES: usize = 64;
 const MAX_NAME_CHARS: usize = 64;
@@ -17,9 +19,23 @@ pub struct Caller {
     pub band: Band,
     /// The model of their frames, which the relay need not know.
     pub model: u32,
+    /// What they offer the others of a private call. It is empty for, and is not told to, a caller
+    /// who has no key.
+    pub key_offer: Vec<u8>,
 }
 
 impl Caller {
+    pub(super) fn is_private(&self) -> bool {
+        !self.key_offer.is_empty()
+    }
+
+    /// What `listener` is told of them.
+    pub(super) fn shown_to(&self, listener: &Self) -> Self {
+        let mut shown = self.clone();
+        shown.key_offer.retain(|_| listener.is_private());
+        shown
+    }
+
     /// Their name made safe to print, or their id if they gave none.
     pub fn shown_name(&self) -> String {
         match self.name.trim() {
@@ -47,12 +63,15 @@ pub struct RosterUpdate {
     pub joined: Option<u32>,
     /// Those who have come; in the first update, those who are there already.
     pub arrived: Vec<Caller>,
+    /// The grants that others have made for this caller.
+    pub grants: Vec<KeyGrant>,
     /// The ids of those who have gone.
     pub left: Vec<u32>,
 }
 
 impl RosterUpdate {
     pub(super) fn add_departure(&mut self, id: u32, omits_unread: bool) {
+        self.grants.retain(|grant| grant.caller != id);
         match self.arrived.iter().position(|caller| caller.id == id) {
             Some(unread) if omits_unread || self.left.len() >= MAX_UNREAD_DEPARTURES => {
                 self.arrived.remove(unread);
@@ -62,7 +81,10 @@ impl RosterUpdate {
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.joined.is_none() && self.arrived.is_empty() && self.left.is_empty()
+        self.joined.is_none()
+            && self.arrived.is_empty()
+            && self.grants.is_empty()
+            && self.left.is_empty()
     }
 }
 
@@ -79,6 +101,7 @@ mod tests {
                 name: String::new(),
                 band: Band::Narrow,
                 model: 0,
+                key_offer: Vec::new(),
             });
             if id != 5000 {
                 update.add_departure(id, false);

@@ -67,6 +67,7 @@ impl Rig {
             name,
             band,
             model: 0,
+            key_offer: Vec::new(),
             rejoin_key,
             link,
         };

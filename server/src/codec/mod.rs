@@ -70,6 +70,9 @@ impl CodecService {
         let context = &self.gate.context;
         let admitted = self.gate.admit(&request)?;
         let span = tracing::warn_span!("codec", peer = %admitted.caller);
+        if admitted.pass.is_some() {
+            return Err(span.in_scope(|| context.deny(melwire_proto::internal::Denial::OtherRoom)));
+        }
         let place = self.streams.clone().try_acquire_owned().map_err(|_| {
             let limit = context.limits.codec_streams;
             span.in_scope(|| context.exhausted("codec_streams", limit, "codec streams"))

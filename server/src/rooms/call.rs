@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use melwire_codec::Band;
 use melwire_proto::ROOM_HEADER;
-use melwire_proto::internal::{clock, read_request};
+use melwire_proto::internal::{clock, read_grants, read_request};
 use melwire_proto::v1::CallRequest;
+use prost::Message;
 use tokio::sync::oneshot;
 use tonic::metadata::{AsciiMetadataValue, MetadataMap};
 use tonic::{Status, Streaming};
@@ -74,10 +75,10 @@ impl Call {
         if let Some(grant) = &agreement.grant {
             grant.connect(Target::Seat(seat.clone()), Sources::default());
         }
-        let peer = self.admitted.peer.clone();
+        let (peer, pass) = (self.admitted.peer.clone(), self.admitted.pass.clone());
         responder.deliver_from(seat.clone());
 
-        let watch = stay::watch(&context, &seat, Some(&peer), seated.ended);
+        let watch = stay::watch(&context, &seat, Some(&peer), pass.as_ref(), seated.ended);
         let outcome = tokio::select! {
             biased;
             outcome = watch.instrument(span.clone()) => outcome,
@@ -99,7 +100,10 @@ impl Call {
             return Ok(None);
         };
         let join = first.join.take();
-        let join = join.ok_or_else(|| context.malformed("the first request must hold `join`"))?;
+        let mut join =
+            join.ok_or_else(|| context.malformed("the first request must hold `join`"))?;
+        let pass = self.admitted.pass.as_ref();
+        stay::apply_pass(&mut join, pass).map_err(|denial| context.deny(denial))?;
         stay::check_lengths(&join, &context.limits).map_err(|denial| context.deny(denial))?;
         if self
             .header
@@ -109,10 +113,15 @@ impl Call {
             return Err(context.malformed(format!("{ROOM_HEADER} and `join` name different rooms")));
         }
         let link = agreement.link(join.pacing_ms, clock::now());
-        let applicant = link.and_then(|link| stay::applicant(&join, link));
+        let applicant = link.and_then(|link| stay::applicant(&join, &agreement.key_offer, link));
         let applicant = applicant.map_err(|fault| context.malformed(fault))?;
         let (band, (end, ended)) = (applicant.band, oneshot::channel());
-        let downlink = Downlink::new(self.context.clone(), agreement.udp.clone(), end);
+        let downlink = Downlink::new(
+            self.context.clone(),
+            agreement.udp.clone(),
+            pass.is_some(),
+            end,
+        );
         let membership = self.directory.join(&join.room, applicant, downlink);
         Ok(Some(SeatedCaller {
             membership: membership.map_err(Refusal::Denied).map_err(refuse)?,
@@ -136,6 +145,10 @@ impl Call {
             let message = read_request(&request, band).map_err(Refusal::Malformed)?;
             let frames = seat.act(|room, id, now| {
                 self.admitted.peer.last_heard.note(clock::instant_of(now));
+                if let Some(member) = room.member(id) {
+                    member.transport.tally.add_received(request.encoded_len());
+                }
+                read_grants(&request.packets).for_each(|grant| room.receive_grant(id, grant, now));
                 room.receive_message(id, message, now)
             });
             let frames = frames.map_err(Refusal::Excess)?;

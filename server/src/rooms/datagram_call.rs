@@ -4,7 +4,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
 use melwire_link::{DatagramSetup, Link, Pacing, Role};
-use melwire_proto::internal::{Denial, carriers, clock, random_bytes};
+use melwire_proto::internal::{Denial, Pass, carriers, clock, random_bytes};
 use melwire_proto::v1::Join;
 use tokio::sync::{OwnedSemaphorePermit, oneshot};
 use tonic::Status;
@@ -45,6 +45,9 @@ pub(super) struct DatagramCall {
     pub venue: Arc<Venue>,
     pub grant: Grant,
     pub join: Join,
+    /// What the caller's personal invite allows, if they came with one.
+    pub pass: Option<Pass>,
+    pub key_offer: Vec<u8>,
     pub pacing: Pacing,
     /// Where the answer went.
     pub address: SocketAddr,
@@ -56,7 +59,7 @@ pub(super) struct DatagramCall {
 pub(super) struct Seated {
     membership: Membership<Downlink>,
     ended: oneshot::Receiver<Status>,
-    _limits: (OwnedSemaphorePermit, Option<Share>),
+    _limits: (OwnedSemaphorePermit, Option<Share>, Option<Share<Pass>>),
 }
 
 impl DatagramCall {
@@ -84,13 +87,20 @@ impl DatagramCall {
             .signalling()
             .is_some_and(|it| it.peers_reason().is_some());
         let sources = Sources::of(&link);
-        let applicant =
-            stay::applicant(&self.join, link).map_err(|fault| context.malformed(fault))?;
+        let applicant = stay::applicant(&self.join, &self.key_offer, link)
+            .map_err(|fault| context.malformed(fault))?;
         let share = venue.share(self.address).map_err(deny)?;
+        let seat = self.pass.as_ref().map(|pass| context.passes.seat(pass));
+        let seat = seat.transpose().map_err(deny)?;
         let place = context.places.clone().try_acquire_owned();
         let place = place.map_err(|_| deny(Denial::Connections))?;
         let (end, ended) = oneshot::channel();
-        let mut downlink = Downlink::new(context.clone(), Some(venue.udp.clone()), end);
+        let mut downlink = Downlink::new(
+            context.clone(),
+            Some(venue.udp.clone()),
+            self.pass.is_some(),
+            end,
+        );
         downlink.local_address = self.local_address;
         if has_hung_up {
             downlink.hang_up();
@@ -104,7 +114,7 @@ impl DatagramCall {
         Ok(Seated {
             membership,
             ended,
-            _limits: (place, share),
+            _limits: (place, share, seat),
         })
     }
 
@@ -134,7 +144,7 @@ impl DatagramCall {
         let seat = &seated.membership.seat;
         let outcome = tokio::select! {
             biased;
-            outcome = stay::watch(&self.venue.gate.context, seat, None, seated.ended) => outcome,
+            outcome = stay::watch(&self.venue.gate.context, seat, None, self.pass.as_ref(), seated.ended) => outcome,
             () = keep_sending(seat) => Ok(()),
         };
         Some((seated.membership.leave()?.link, outcome.err()?))

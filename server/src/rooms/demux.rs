@@ -5,7 +5,8 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
 use melwire_link::{Keys, connection_id};
-use melwire_proto::internal::random_bytes;
+use melwire_proto::internal::{random_bytes, read_grants, signals};
+use melwire_proto::v1::CallRequest;
 use parking_lot::Mutex;
 
 use super::addresses::{Addresses, Sources};
@@ -85,7 +86,14 @@ impl Demux {
         };
         let sources = seat.act(|room, caller, now| {
             let outcome = room.receive_datagram(caller, datagram, from, now)?;
+            while let Some(signal) =
+                (room.member(caller)?.mailbox.link.signalling()).and_then(|it| it.next_received())
+            {
+                let request: CallRequest = signals::decode(&signal).unwrap_or_default();
+                read_grants(&request.packets).for_each(|it| room.receive_grant(caller, it, now));
+            }
             let member = room.member(caller)?;
+            member.transport.tally.add_received(datagram.len());
             member.transport.local_address = to;
             match outcome {
                 Ok(frames) => drop(self.context.metrics.frames_received.inc_by(frames as u64)),

@@ -12,6 +12,7 @@ use melwire_proto::internal::{Denial, clock};
 use parking_lot::Mutex;
 use prometheus_client::metrics::gauge::Gauge;
 
+use super::tally::Tally;
 use crate::limits::Limits;
 
 type SharedRoom<T> = Arc<Mutex<Room<T, SocketAddr>>>;
@@ -20,6 +21,8 @@ type SharedRoom<T> = Arc<Mutex<Room<T, SocketAddr>>>;
 pub(super) trait Transport: Sized {
     /// The member's mailbox may have changed. The room is locked, so this must not wait.
     fn attend(member: &mut Member<Self, SocketAddr>, now: Time);
+    /// The member's bytes.
+    fn tally(&self) -> Arc<Tally>;
 }
 
 /// Locks are taken in the order directory, room.
@@ -72,7 +75,7 @@ impl<T: Transport> Directory<T> {
                 echo: is_echo.then_some(ECHO_ROOM),
             }))),
         };
-        let caller = applicant.name.clone();
+        let (caller, tally) = (applicant.name.clone(), transport.tally());
         let id = update(&room, |room, now| room.join(applicant, transport, now));
         let id = id.map_err(|Full| Denial::Callers)?;
         rooms.insert(key.clone(), room.clone());
@@ -83,7 +86,21 @@ impl<T: Transport> Directory<T> {
             seat: Seat { room, id },
             directory: Some(self.clone()),
             key,
+            name: caller,
+            since: clock::now(),
+            tally,
         })
+    }
+
+    /// Describes each member, with the name of their room.
+    pub fn list<R>(&self, describe: impl Fn(&str, &Member<T, SocketAddr>, Time) -> R) -> Vec<R> {
+        // Joins need not wait for all of this.
+        let (rooms, mut list) = (self.rooms.lock().clone(), Vec::new());
+        for (name, room) in rooms {
+            let (mut room, now) = (room.lock(), clock::now());
+            list.extend(room.members().iter().map(|it| describe(&name, it, now)));
+        }
+        list
     }
 }
 
@@ -118,6 +135,9 @@ pub(super) struct Membership<T: Transport> {
     /// Gone once they have left.
     directory: Option<Arc<Directory<T>>>,
     key: String,
+    name: String,
+    since: Time,
+    tally: Arc<Tally>,
 }
 
 impl<T: Transport> Membership<T> {
@@ -133,7 +153,18 @@ impl<T: Transport> Membership<T> {
             directory.room_count.set(rooms.len() as i64);
         }
         drop(rooms);
-        tracing::info!(room = self.key, id = self.seat.id, "left");
+        let (received_bytes, sent_bytes) = self.tally.totals();
+        let duration_s = (clock::now() - self.since).as_millis() as f64 / 1000.0;
+        let (room, id, name) = (&self.key, self.seat.id, &self.name);
+        tracing::info!(
+            room,
+            id,
+            name,
+            duration_s,
+            received_bytes,
+            sent_bytes,
+            "left"
+        );
         member.map(|member| member.mailbox)
     }
 }

@@ -10,6 +10,7 @@ use melwire_link::Time;
 use melwire_link::room::{Delivery, Mailbox, Member};
 use melwire_proto::internal::{clock, response, signals};
 use melwire_proto::v1::CallResponse;
+use prost::Message;
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::Sleep;
 use tokio_stream::Stream;
@@ -17,6 +18,7 @@ use tonic::Status;
 
 use super::directory::{Seat, Transport};
 use super::refusal::Refusal;
+use super::tally::Tally;
 use crate::context::Context;
 use crate::metrics::Counted;
 use crate::udp::UdpPort;
@@ -31,6 +33,8 @@ pub(super) struct Downlink {
     udp: Option<Arc<UdpPort>>,
     /// The address that the caller sends datagrams to.
     pub local_address: Option<IpAddr>,
+    pub has_personal_invite: bool,
+    pub tally: Arc<Tally>,
     _counted: Counted,
     counted_on_datagrams: Option<Counted>,
 }
@@ -39,6 +43,7 @@ impl Downlink {
     pub fn new(
         context: Arc<Context>,
         udp: Option<Arc<UdpPort>>,
+        has_personal_invite: bool,
         end: oneshot::Sender<Status>,
     ) -> Self {
         Self {
@@ -47,6 +52,8 @@ impl Downlink {
             waiting: None,
             udp,
             local_address: None,
+            has_personal_invite,
+            tally: Arc::default(),
             counted_on_datagrams: None,
             end: Some(end),
         }
@@ -75,6 +82,7 @@ impl Downlink {
         };
         while let Some(datagram) = link.poll_datagram(now) {
             let frames = datagram.frames as u64;
+            self.tally.add_sent(datagram.bytes.len());
             match udp.send(&datagram, self.local_address) {
                 Ok(()) => drop((
                     metrics.datagrams_sent.inc(),
@@ -91,6 +99,10 @@ impl Downlink {
 }
 
 impl Transport for Downlink {
+    fn tally(&self) -> Arc<Tally> {
+        self.tally.clone()
+    }
+
     /// Sends the datagrams that are due, and wakes the task only if it now has something to do sooner.
     fn attend(member: &mut Member<Self, SocketAddr>, now: Time) {
         member.transport.send_datagrams(&mut member.mailbox, now);
@@ -116,6 +128,7 @@ pub(super) fn responses(context: Arc<Context>) -> (Responder, Responses) {
         context,
         events,
         seat: None,
+        tally: Arc::default(),
         alarm: Box::pin(tokio::time::sleep_until(tokio::time::Instant::now())),
     };
     (Responder(sender), responses)
@@ -155,6 +168,7 @@ pub(crate) struct Responses {
     events: mpsc::UnboundedReceiver<CallEvent>,
     /// Absent until the caller has joined.
     seat: Option<Seat<Downlink>>,
+    tally: Arc<Tally>,
     /// Fires when the mailbox next has something due.
     alarm: Pin<Box<Sleep>>,
 }
@@ -171,7 +185,10 @@ impl Stream for Responses {
                 break delivery;
             }
             match ready!(this.events.poll_recv(cx)) {
-                Some(CallEvent::Seated(seat)) => this.seat = Some(seat),
+                Some(CallEvent::Seated(seat)) => {
+                    this.tally = seat.with(|it| it.transport.tally()).unwrap_or_default();
+                    this.seat = Some(seat);
+                }
                 Some(CallEvent::LastDelivery(delivery)) => break delivery,
                 Some(CallEvent::Failed(status)) => return Poll::Ready(Some(Err(status))),
                 None => return Poll::Ready(None),
@@ -179,7 +196,9 @@ impl Stream for Responses {
         };
         let frames = delivery.message.frame_count();
         this.context.metrics.frames_sent.inc_by(frames as u64);
-        Poll::Ready(Some(Ok(response(delivery))))
+        let response = response(delivery);
+        this.tally.add_sent(response.encoded_len());
+        Poll::Ready(Some(Ok(response)))
     }
 }
 

@@ -11,8 +11,7 @@ use melwire_link::{Datagram, Link, Pacing, Time, connection_id};
 use melwire_proto::PacketLength;
 use melwire_proto::internal::metadata::MIN_WIRE_BPS;
 use melwire_proto::internal::signals::{self, JoinAnswer, JoinRequest};
-use melwire_proto::internal::{Denial, clock, random_bytes};
-use melwire_proto::v1::Join;
+use melwire_proto::internal::{Denial, Pass, clock, random_bytes};
 use tokio::task::JoinSet;
 use tonic::Status;
 use tracing::{Instrument, Span};
@@ -76,7 +75,7 @@ impl Handshakes {
         Some(())
     }
 
-    /// One who lacks the token gets no answer.
+    /// One who has neither the token nor a personal invite gets no answer.
     fn answer(
         &mut self,
         request: Request<SocketAddr>,
@@ -85,12 +84,9 @@ impl Handshakes {
         now: Time,
     ) -> Option<Vec<u8>> {
         let (gate, context) = (&self.venue.gate, &self.venue.gate.context);
-        let asked: JoinRequest = signals::decode(&request.payload)?;
-        if gate
-            .token
-            .as_ref()
-            .is_some_and(|token| !token.has_digest(&asked.token))
-        {
+        let mut asked: JoinRequest = signals::decode(&request.payload)?;
+        let lacks_token = (gate.token.as_ref()).is_some_and(|it| !it.has_digest(&asked.token));
+        if lacks_token && asked.pass.is_empty() {
             context.refuse(
                 "token",
                 Status::unauthenticated("the token is wrong or missing"),
@@ -101,16 +97,18 @@ impl Handshakes {
             return None;
         }
         let mut answer = JoinAnswer::default();
-        if let Err(denial) = self.check(&asked.join, from) {
-            context.deny(denial);
-            answer.denial = Some(denial.into());
-            answer.limit = context.grounds(denial).1.try_into().unwrap_or(u32::MAX);
-            return Some(
-                self.responder
-                    .answer(request, 0, &signals::encode(&answer))?
-                    .0,
-            );
-        }
+        let pass = match self.check(&mut asked, lacks_token, from) {
+            Ok(pass) => pass,
+            Err(denial) => {
+                context.deny(denial);
+                answer.denial = Some(denial.into());
+                answer.limit = context.grounds(denial).1.try_into().unwrap_or(u32::MAX);
+                let (bytes, _) = self
+                    .responder
+                    .answer(request, 0, &signals::encode(&answer))?;
+                return Some(bytes);
+            }
+        };
         // A caller who came through a tunnel has dialled another port, or another machine.
         let is_here = from.ip().to_canonical().is_loopback() || Some(from.ip()) == to;
         let is_local = is_here && asked.local_port == Some(self.venue.udp.port.into());
@@ -130,6 +128,8 @@ impl Handshakes {
             venue: self.venue.clone(),
             grant,
             join: asked.join,
+            pass,
+            key_offer: asked.key_offer,
             pacing,
             address: from,
             local_address: to,
@@ -140,17 +140,28 @@ impl Handshakes {
         Some(bytes)
     }
 
-    /// Whether the caller would get a seat now.
-    fn check(&self, join: &Join, from: SocketAddr) -> Result<(), Denial> {
-        let context = &self.venue.gate.context;
+    /// Whether the caller would get a seat now. If it `needs_pass`, it gives that, and holds the
+    /// join to it.
+    fn check(
+        &self,
+        asked: &mut JoinRequest,
+        needs_pass: bool,
+        from: SocketAddr,
+    ) -> Result<Option<Pass>, Denial> {
+        let (context, join) = (&self.venue.gate.context, &mut asked.join);
+        let pass = needs_pass.then(|| context.pass(&asked.pass)).transpose()?;
+        stay::apply_pass(join, pass.as_ref())?;
+        pass.as_ref()
+            .map(|it| context.passes.seat(it))
+            .transpose()?;
         stay::check_lengths(join, &context.limits)?;
-        stay::applicant(join, Link::unpaced(Time::ZERO)).map_err(|_| Denial::Malformed)?;
+        stay::applicant(join, &[], Link::unpaced(Time::ZERO)).map_err(|_| Denial::Malformed)?;
         self.venue.share(from)?;
         self.venue
             .directory
             .check_place(&join.room, join.rejoin_key)?;
         match context.places.available_permits() > 0 || context.evict_newcomer() {
-            true => Ok(()),
+            true => Ok(pass),
             false => Err(Denial::Connections),
         }
     }

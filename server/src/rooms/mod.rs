@@ -10,15 +10,17 @@ mod demux;
 mod directory;
 mod downlink;
 mod handshakes;
+mod presence;
 mod refusal;
 mod stay;
+mod tally;
 mod terms;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
 
 use melwire_link::handshake::SecretIdentity;
-use melwire_proto::internal::metadata::{Answer, Offer};
+use melwire_proto::internal::metadata::{Answer, Offer, read_key_offer};
 use melwire_proto::v1::{CallRequest, rooms_server};
 use tonic::{Request, Response, Status, Streaming};
 
@@ -31,6 +33,7 @@ use self::downlink::{Downlink, Responses};
 use self::handshakes::Handshakes;
 use self::terms::Agreement;
 use crate::admission::{Admitted, Gate};
+use crate::invites::Presence;
 use crate::udp::UdpPort;
 
 pub(crate) struct Rooms {
@@ -81,12 +84,19 @@ impl Rooms {
         }
     }
 
+    /// Gives the function that lists the callers.
+    pub fn presence(&self) -> impl Fn() -> Vec<Presence> + use<> {
+        let directory = self.directory.clone();
+        move || directory.list(presence::presence)
+    }
+
     fn admit<T>(&self, request: &Request<T>) -> Result<(Admitted, Agreement), Status> {
         let (admitted, context) = (self.gate.admit(request)?, &self.gate.context);
         let offer = Offer::read(request.metadata()).map_err(|fault| context.malformed(fault))?;
         let udp = self.udp.clone().filter(|_| offer.datagrams.is_some());
         let agreement = Agreement {
             offer,
+            key_offer: read_key_offer(request.metadata()),
             grant: udp.as_ref().and_then(|_| self.demux.grant()),
             udp,
             max_wire_bps: context.limits.wire_bps.filter(|_| !admitted.is_local),
@@ -120,6 +130,7 @@ impl rooms_server::Rooms for Rooms {
                 .advertised_udp
                 .filter(|_| agreement.grant.is_some()),
             max_wire_bps: agreement.max_wire_bps,
+            is_private: !agreement.key_offer.is_empty(),
         };
         let (context, directory) = (self.gate.context.clone(), self.directory.clone());
         let (responder, responses) = downlink::responses(context.clone());

@@ -4,9 +4,10 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use melwire_link::Link;
+use melwire_link::private::KeyGrant;
 use melwire_link::room::Applicant;
 use melwire_proto::Malformed;
-use melwire_proto::internal::{Denial, check_name, check_room, clock};
+use melwire_proto::internal::{Denial, Pass, check_name, check_room, clock};
 use melwire_proto::v1::{self, Join};
 use tokio::sync::oneshot;
 use tonic::Status;
@@ -21,6 +22,16 @@ use crate::limits::Limits;
 /// silence after which a connection is pinged.
 const PING_EXEMPTION: Duration = Duration::from_secs(4);
 
+/// Holds a join to its personal invite, if it has one: the room must agree, and the name is the invite's.
+pub(super) fn apply_pass(join: &mut Join, pass: Option<&Pass>) -> Result<(), Denial> {
+    match pass {
+        Some(pass) if pass.room != join.room => return Err(Denial::OtherRoom),
+        Some(pass) => join.name.clone_from(&pass.name),
+        None => {}
+    }
+    Ok(())
+}
+
 pub(super) fn check_lengths(join: &Join, limits: &Limits) -> Result<(), Denial> {
     let is_long = |name: &str| name.chars().count() > limits.name_chars;
     match (is_long(&join.room), is_long(&join.name)) {
@@ -32,6 +43,7 @@ pub(super) fn check_lengths(join: &Join, limits: &Limits) -> Result<(), Denial> 
 
 pub(super) fn applicant(
     join: &Join,
+    key_offer: &[u8],
     link: Link<SocketAddr>,
 ) -> Result<Applicant<SocketAddr>, Malformed> {
     check_room(&join.room)?;
@@ -40,17 +52,20 @@ pub(super) fn applicant(
         name: join.name.clone(),
         band: v1::Band::parse(join.band)?,
         model: join.model,
+        // One that is too long is cut, and then fails as any other damaged offer does.
+        key_offer: key_offer[..key_offer.len().min(KeyGrant::MAX_BYTES)].to_vec(),
         rejoin_key: join.rejoin_key,
         link,
     })
 }
 
-/// Returns once the stay is to end: by `ended`, by the caller's silence or by the server's stop.
-/// `peer` is the caller's connection, if they have one.
+/// Returns once the stay is to end: by `ended`, by the caller's silence, by the revocation of
+/// their `pass` or by the server's stop. `peer` is the caller's connection, if they have one.
 pub(super) async fn watch(
     context: &Context,
     seat: &Seat<Downlink>,
     peer: Option<&Peer>,
+    pass: Option<&Pass>,
     ended: oneshot::Receiver<Status>,
 ) -> Result<(), Status> {
     let replaced = |_| Status::aborted("the caller joined again on another stream");
@@ -58,6 +73,7 @@ pub(super) async fn watch(
         tokio::select! {
             ended = ended => Err(ended.unwrap_or_else(replaced)),
             after = silence(seat, peer, context.limits.idle) => Err(context.idle(after)),
+            () = context.passes.revocation(pass) => Err(context.deny(Denial::Revoked)),
         }
     };
     context.until_stopped(end).await

@@ -17,6 +17,8 @@ const TRIAL: Duration = Duration::from_secs(30);
 
 pub(super) struct Agreement {
     pub offer: Offer,
+    /// What a private caller offers the others, or nothing.
+    pub key_offer: Vec<u8>,
     pub grant: Option<Grant>,
     pub udp: Option<Arc<UdpPort>>,
     /// The server's own cap for this caller.

@@ -33,13 +33,22 @@ pub(super) fn title(view: &View, width: usize) -> Line<'static> {
     } else {
         ""
     };
-    let room = width.saturating_sub(clock.width() + state.width() + recording.len());
+    let private = if view.stats.private { " PRIVATE" } else { "" };
+    let flags = private.len() + recording.len();
+    let room = width.saturating_sub(clock.width() + state.width() + flags);
     let whole = format!(" Melwire  {}", view.place);
     let place = match Span::raw(&whole).width() <= room {
         true => whole,
         false => shortened(&view.place, room),
     };
-    vec![place.bold(), clock, state, recording.red().bold()].into()
+    vec![
+        place.bold(),
+        clock,
+        state,
+        private.green().bold(),
+        recording.red().bold(),
+    ]
+    .into()
 }
 
 /// With no border or indent, so that it can be copied.
@@ -118,7 +127,9 @@ pub(super) fn callers(view: &View, width: usize, height: usize) -> Vec<Line<'sta
 
 fn caller_line(caller: &CallerStats, cursor: &'static str, width: usize) -> Line<'static> {
     let volume = caller.volume_percent;
+    let is_played = matches!(caller.encryption, "" | "clear" | "private");
     let tags = Line::from_iter(raised([
+        (!is_played, format!(" {}", caller.encryption).red().bold()),
         (caller.muted, " muted".red()),
         (caller.poor_link, " poor link".yellow()),
         (volume != 100, format!(" {volume}%").cyan()),

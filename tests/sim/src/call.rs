@@ -108,6 +108,7 @@ impl Caller {
             name: String::new(),
             band: Band::Narrow,
             model: 1,
+            key_offer: Vec::new(),
             rejoin_key: 0,
             link: link(Role::Relay { secret: [3; 16] }, Duration::from_secs(30)),
         };

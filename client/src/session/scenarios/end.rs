@@ -89,6 +89,10 @@ impl End {
             self.up
                 .send_datagram(datagram, self.address, &self.shape, now_ms);
         }
+        while let Some(request) = self.session.poll_grants(now) {
+            self.up
+                .send(request.encoded_len(), request, &self.shape, now_ms);
+        }
         if let Some(request) = self.session.poll(now) {
             for packet in request
                 .packets

@@ -6,6 +6,7 @@ mod end;
 mod fuzz;
 mod links;
 mod metered;
+mod private;
 mod routes;
 mod sound;
 mod world;

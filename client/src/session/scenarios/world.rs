@@ -5,10 +5,15 @@ use std::sync::LazyLock;
 use std::time::Duration;
 
 use melwire_audio::internal::find_delay;
+use melwire_call::{Privacy, PrivateSetup};
+use melwire_link::private::PRIVATE_MODEL;
 use melwire_link::room::{Applicant, Room, Rules};
-use melwire_link::{DatagramSetup, Keys, Link, Pacing, Role, Time, Trial, connection_id};
+use melwire_link::{
+    DatagramSetup, Keys, Link, Pacing, Role, SharedKey, Time, Trial, connection_id,
+};
 use melwire_proto::PacketLength;
-use melwire_proto::internal::{carriers, read_request, response};
+use melwire_proto::internal::{carriers, read_grants, read_request, response};
+use melwire_proto::v1::CallResponse;
 use melwire_sim::Shape;
 use prost::Message;
 
@@ -36,11 +41,15 @@ pub fn recording(name: &str) -> Vec<f32> {
     melwire_audio::read_mono(path, SAMPLE_RATE_HZ).expect("the package codec2-examples is needed")
 }
 
+/// What a lying server does to each response, given the index of its end and the time in ms.
+pub type Tamper = Box<dyn FnMut(usize, u64, &mut CallResponse)>;
+
 pub struct World {
     pub ends: Vec<End>,
     /// Each member's transport is the index of its end.
     room: Room<usize, SocketAddr>,
     takes_datagrams: bool,
+    pub tamper: Tamper,
     pub now_ms: u64,
     epoch: Time,
     random: fastrand::Rng,
@@ -54,6 +63,7 @@ impl World {
             length,
             shape,
             false,
+            &[],
         );
         world.ends[HOST].says = SPEECH.repeat(2);
         world.ends[GUEST].says = SPEECH.repeat(2).split_off(40 * SECOND);
@@ -65,7 +75,7 @@ impl World {
         settings: impl IntoIterator<Item = Settings>,
         guest_shape: Shape,
     ) -> Self {
-        let mut world = Self::build(settings, PacketLength::CAUTIOUS, guest_shape, true);
+        let mut world = Self::build(settings, PacketLength::CAUTIOUS, guest_shape, true, &[]);
         world.ends[HOST].says = SPEECH.clone();
         world.ends[GUEST].says = SPEECH.repeat(2).split_off(40 * SECOND);
         world
@@ -73,7 +83,27 @@ impl World {
 
     /// All are silent, on perfect links, and the relay takes no datagrams.
     pub fn new(settings: impl IntoIterator<Item = Settings>, guest_length: PacketLength) -> Self {
-        Self::build(settings, guest_length, Shape::LOOPBACK, false)
+        Self::build(settings, guest_length, Shape::LOOPBACK, false, &[])
+    }
+
+    /// Ann, Bob, Cat and Dan, as far as there are keys for them. Equal numbers give equal keys, and 0
+    /// none. All are silent.
+    pub fn private(keys: &[u8], guest_shape: Shape, takes_datagrams: bool) -> Self {
+        let named = |name: &str| Settings {
+            name: name.into(),
+            ..Settings::default()
+        };
+        let settings = ["Ann", "Bob", "Cat", "Dan"]
+            .map(named)
+            .into_iter()
+            .take(keys.len());
+        Self::build(
+            settings,
+            PacketLength::CAUTIOUS,
+            guest_shape,
+            takes_datagrams,
+            keys,
+        )
     }
 
     fn build(
@@ -81,6 +111,7 @@ impl World {
         guest_length: PacketLength,
         guest_shape: Shape,
         takes_datagrams: bool,
+        keys: &[u8],
     ) -> Self {
         let mut world = Self {
             ends: Vec::new(),
@@ -90,6 +121,7 @@ impl World {
                 echo: None,
             }),
             takes_datagrams,
+            tamper: Box::new(|_, _, _| {}),
             now_ms: 0,
             epoch: Time::ZERO,
             random: fastrand::Rng::with_seed(3),
@@ -106,12 +138,25 @@ impl World {
                 Shape::LOOPBACK
             };
             let (seed, terms) = (index as u64, world.terms(&settings, &shape, length));
-            let session = Session::new(&settings, &terms, seed, world.epoch);
+            let mut session = Session::new(&settings, &terms, seed, world.epoch);
+            if let Some(key @ 1..) = keys.get(index) {
+                session.make_private(Privacy::new(PrivateSetup {
+                    key: SharedKey::new([*key; 32]),
+                    room: "camp".into(),
+                    name: settings.name.clone(),
+                    band: settings.band,
+                    is_echo: false,
+                    // Each test seeds this generator, which is its thread's own.
+                    random: || std::array::from_fn(|_| fastrand::u8(..)),
+                }));
+            }
             world.ends.push(End::new(session, settings, seed));
             world.ends[index].shape = shape;
             world.join(index, &terms);
         }
-        world.step_relay();
+        if keys.is_empty() {
+            world.step_relay();
+        }
         world
     }
 
@@ -163,9 +208,13 @@ impl World {
             link.try_datagrams(&setup, trial, now);
         }
         let applicant = Applicant {
-            name: String::new(),
+            name: end.settings.name.clone(),
             band: end.settings.band,
-            model: 0,
+            model: match end.session.stats().private {
+                true => PRIVATE_MODEL | u32::from(end.settings.band.model_id()),
+                false => 0,
+            },
+            key_offer: end.session.key_offer(),
             rejoin_key: index as u64 + 1,
             link,
         };
@@ -228,6 +277,9 @@ impl World {
                 end.down.acknowledge(&end.shape, self.now_ms);
                 let mut message = read_request(&request, end.settings.band).unwrap();
                 message.packets.retain(|_| self.random.f32() >= end.loss);
+                for grant in read_grants(&request.packets) {
+                    self.room.receive_grant(end.id, grant, now);
+                }
                 self.room.receive_message(end.id, message, now).unwrap();
             }
             while let Some((datagram, from, at_ms)) =
@@ -255,7 +307,8 @@ impl World {
         for member in self.room.members() {
             let end = &mut self.ends[member.transport];
             if let Some(delivery) = member.mailbox.poll(now) {
-                let response = response(delivery);
+                let mut response = response(delivery);
+                (self.tamper)(member.transport, self.now_ms, &mut response);
                 end.down
                     .send(response.encoded_len(), response, &end.shape, self.now_ms);
             }

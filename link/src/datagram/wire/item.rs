@@ -3,6 +3,7 @@
 use melwire_codec::Frame;
 
 use super::sequence::SEQUENCE_MASK;
+use crate::check::Check;
 use crate::packet::{Kind, Packet};
 
 /// The most frames in one item of speech.
@@ -16,6 +17,7 @@ const RESPONSE: u8 = 0x04;
 const SIGNAL: u8 = 0x05;
 const SIGNAL_ACK: u8 = 0x06;
 const CLOSE: u8 = 0x07;
+const CHECKS: u8 = 0x08;
 const PROBE: u8 = 0x10;
 const REPORT: u8 = 0x20;
 const REPAIR_WAIT: u8 = 0x40;
@@ -34,7 +36,8 @@ pub(crate) type Token = [u8; 8];
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Item {
-    /// Only the low bits of its sequence travel, and its repair wait is an item of its own.
+    /// Only the low bits of its sequence travel, and its repair wait is an item of its own. Its checks
+    /// follow it as another.
     Speech(Packet),
     /// How long the speech after it should wait for copies, in frames.
     RepairWait(u8),
@@ -123,7 +126,7 @@ impl Item {
     pub fn read_all(payload: &[u8]) -> Option<Vec<Self>> {
         let (mut rest, mut items) = (Bytes(payload), Vec::new());
         while let Some([first]) = rest.array() {
-            items.push(match first {
+            let item = match first {
                 SPEECH.. => Self::Speech(read_speech(first, &mut rest)?),
                 REPAIR_WAIT.. => Self::RepairWait(first - REPAIR_WAIT),
                 REPORT.. => Self::Report(Report {
@@ -150,10 +153,15 @@ impl Item {
                         }),
                         (SIGNAL_ACK, [number, ..]) => Self::SignalAck(*number),
                         (CLOSE, reason) => Self::Close(reason.to_vec()),
+                        (CHECKS, bytes) => match items.pop_if(|it| matches!(it, Self::Speech(_))) {
+                            Some(Self::Speech(packet)) => Self::Speech(packet.read_checks(bytes)),
+                            _ => continue,
+                        },
                         _ => continue,
                     }
                 }
-            });
+            };
+            items.push(item);
         }
         Some(items)
     }
@@ -174,6 +182,11 @@ fn write_speech(packet: &Packet, out: &mut Vec<u8>) {
         caller >>= 7;
     }
     out.extend(packet.frames().iter().flat_map(Frame::as_bytes));
+    if !packet.checks().is_empty() {
+        let length = packet.checks().len() * Check::wire_bytes(packet.bitrate().frame_bytes());
+        out.extend([CHECKS, length as u8]);
+        packet.write_checks(out);
+    }
 }
 
 fn read_speech(first: u8, rest: &mut Bytes<'_>) -> Option<Packet> {
@@ -272,8 +285,24 @@ mod tests {
     }
 
     #[test]
+    fn checks_follow_their_speech_and_are_thinned_with_it() {
+        let check = Check {
+            index: 1,
+            frames: 16,
+            tag: [5, 6, 7, 8, 9],
+        };
+        let frames = [[1, 2, 3]; 2].map(|bytes| Frame::new(&bytes).unwrap());
+        let items = vec![Item::Speech(
+            Packet::new(14, frames, Kind::Speech).with_checks([check]),
+        )];
+        let expected = [0x80, 14, 0x12, 1, 2, 3, 1, 2, 3, 8, 4, 0x1f, 5, 6, 7];
+        assert_eq!(bytes(&items), expected);
+        assert_eq!(Item::read_all(&expected), Some(items));
+    }
+
+    #[test]
     fn an_item_of_a_later_version_is_skipped() {
-        let items = Item::read_all(&[0x08, 2, 0xff, 0xff, PING, 0x00, 0]);
+        let items = Item::read_all(&[0x09, 2, 0xff, 0xff, PING, 0x00, 0]);
         assert_eq!(items, Some(vec![Item::Ping]));
     }
 
