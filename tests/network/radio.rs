@@ -169,7 +169,7 @@ fn a_script_keys_the_station_and_a_note_goes_out_under_a_key() {
             .args(["--save", &saved]),
         &[],
     );
-    let eve = join(&mut lora(&channel, 2, "Eve"), &[]);
+    let mut eve = join(&mut lora(&channel, 2, "Eve"), &[]);
     let flags = ["--send", &note, "--push-to-talk", "--record", &both];
     let mut ann = join(
         lora(&channel, 0, "Ann").args(keyed).args(flags),
@@ -190,6 +190,9 @@ fn a_script_keys_the_station_and_a_note_goes_out_under_a_key() {
     assert!(std::fs::metadata(both).unwrap().len() > 3 * 4 * SECOND as u64);
     eve.process.wait_for("look encrypted");
     assert!(eve.heard_from(0).iter().all(|x| *x == 0.0));
+    let (bobs, eves) = (bob.hang_up(), eve.hang_up());
+    assert_eq!([&bobs["private"], &eves["private"]], [true, false]);
+    assert_eq!(bobs["callers"][0]["encryption"], "private");
 }
 
 #[test]

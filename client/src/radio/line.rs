@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
+use melwire_call::Standing;
 use melwire_call::radio::{Event as CoreEvent, Keying, Station};
 use melwire_codec::Frame;
 use melwire_link::Time;
-use melwire_link::radio::Setup;
+use melwire_link::radio::{Identity, Setup};
 use melwire_proto::internal::clock;
 
 use super::archive::{Archive, Entry, shown};
@@ -42,7 +43,7 @@ pub(crate) struct RadioLine {
     modem: Modem,
     archive: Option<Archive>,
     events: Vec<Notice>,
-    /// Only the counts of bytes and of rejoins.
+    /// Only the counts of bytes and of rejoins, and whether there is a key.
     counts: Stats,
 }
 
@@ -52,6 +53,7 @@ impl RadioLine {
             true => Keying::Voice,
             false => Keying::Manual,
         };
+        let private = matches!(radio.setup.identity, Identity::LicenceFree(_, Some(_)));
         let (options, seed) = (settings.core_options(), fastrand::u64(..));
         let station = Station::new(&options, radio.setup, keying, seed, clock::now());
         let mut station = station.map_err(Error::Radio)?;
@@ -77,7 +79,10 @@ impl RadioLine {
             modem: Modem::start(radio.port, stream),
             archive,
             events: Vec::new(),
-            counts: Stats::default(),
+            counts: Stats {
+                private,
+                ..Stats::default()
+            },
         })
     }
 
@@ -183,6 +188,11 @@ impl Line for RadioLine {
         let figures = self.station.radio_figures(clock::time_of(now));
         let (access, heard) = (figures.access, figures.heard);
         let expected = heard.packets_received + heard.packets_lost;
+        let mut sound = self.station.figures();
+        if self.counts.private {
+            // A station with a key hears only those who have it.
+            (sound.callers.iter_mut()).for_each(|caller| caller.standing = Standing::Private);
+        }
         Stats {
             connected: self.station.has_modem(),
             transport: Transport::Kiss,
@@ -207,7 +217,7 @@ impl Line for RadioLine {
                 doublings: figures.doublings,
                 stalled_s: heard.stalled.as_secs_f64(),
             }),
-            ..self.counts.clone().with_core(self.station.figures())
+            ..self.counts.clone().with_core(sound)
         }
     }
 
