@@ -70,11 +70,6 @@ impl Signalling {
         }
     }
 
-    /// Whether every signal has been acknowledged.
-    pub fn is_idle(&self) -> bool {
-        self.outgoing.is_empty()
-    }
-
     pub(crate) fn unacknowledged_parts(&self) -> usize {
         self.outgoing.len()
     }
@@ -285,7 +280,7 @@ mod tests {
             .iter()
             .for_each(|signal| pair.end(RELAY).send(signal));
         pair.run(600, 0.4);
-        assert!(pair.end(RELAY).is_idle());
+        assert_eq!(pair.end(RELAY).unacknowledged_parts(), 0);
         assert!(std::iter::from_fn(|| pair.end(CALLER).next_received()).eq(signals));
     }
 
