@@ -111,9 +111,14 @@ impl Identity {
         Ok((printable(&sender, MAX_NAME_BYTES), packet))
     }
 
-    /// The bytes that a frame has besides its packet.
+    /// The bytes that a frame has besides its packet. Pacing asks often, so nothing is encrypted here.
     pub(super) fn overhead_bytes(&self) -> usize {
-        self.wrap(&[]).len()
+        match self {
+            Self::Amateur(_) => self.wrap(&[]).len(),
+            Self::LicenceFree(Name(name), key) => {
+                1 + name.len() + key.as_ref().map_or(0, |_| 1 + SharedKey::TAG_BYTES)
+            }
+        }
     }
 }
 
@@ -185,6 +190,14 @@ mod tests {
             );
         }
         assert_eq!(named(None).wrap(&[1, 2]), b"\x13Zo\xC3\xAB\x01\x02");
+    }
+
+    #[test]
+    fn the_overhead_is_what_a_frame_adds_to_its_packet() {
+        let amateur = Identity::Amateur("N0CALL".parse().unwrap());
+        for station in [amateur, named(None), named(Some(1))] {
+            assert_eq!(station.wrap(&[7; 40]).len(), 40 + station.overhead_bytes());
+        }
     }
 
     #[test]
