@@ -68,7 +68,8 @@ impl InviteCommand {
         )?;
         let expiry = self.expires.map(|life| (unix_time() + life).as_secs() + 1);
         invite.token = Some(issuer.invite(&self.room, name, expiry)?);
-        invite.room = self.room;
+        // The operator's invite may carry a room's key, which is not theirs to hand out here.
+        (invite.room, invite.key) = (self.room, None);
         let text = invite.expose();
         if self.qr && io::stderr().is_terminal() {
             progress::note(qr_code(&text)?);

@@ -296,3 +296,27 @@ fn what_cannot_be_invited_is_refused_with_its_cause() {
         "no server with a token",
     );
 }
+
+#[test]
+fn like_takes_the_address_and_leaves_the_key() {
+    let server = Server::start(&["--secure"]);
+    let key = output_of(&mut melwire(&["keygen"]));
+    let keyed = format!("{}+{}", server.invite("camp"), key.trim());
+    let made = invite(&server, "Ann", &["--like", &keyed]);
+    assert!(made.contains(&server.address) && !made.contains("mwkey"));
+}
+
+#[test]
+fn an_operators_token_may_start_as_a_personal_invite_does() {
+    let (server, folder) = (Server::start(&["--secure"]), Folder::new());
+    let own = std::fs::read_to_string(server.state.file("state/token")).unwrap();
+    let (address, invite) = (server.address.clone(), server.invite("camp"));
+    drop(server.process);
+    std::fs::write(folder.file("token"), "i1.secret").unwrap();
+    let flags = ["--secure", "--token-file", &folder.file("token")];
+    let _server = Server::start_at(&[], &address, server.state, &flags);
+    let invite = invite.replace(own.trim(), "i1.secret");
+    for transport in TRANSPORTS {
+        Caller::join(&invite, "", &["--transport", transport]);
+    }
+}

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use melwire_link::handshake::{Incoming, Request, Responder, SecretIdentity};
 use melwire_link::{Datagram, Link, Pacing, Time, connection_id};
 use melwire_proto::PacketLength;
+use melwire_proto::Token;
 use melwire_proto::internal::metadata::MIN_WIRE_BPS;
 use melwire_proto::internal::signals::{self, JoinAnswer, JoinRequest};
 use melwire_proto::internal::{Denial, Pass, clock, random_bytes};
@@ -85,7 +86,9 @@ impl Handshakes {
     ) -> Option<Vec<u8>> {
         let (gate, context) = (&self.venue.gate, &self.venue.gate.context);
         let mut asked: JoinRequest = signals::decode(&request.payload)?;
-        let lacks_token = (gate.token.as_ref()).is_some_and(|it| !it.has_digest(&asked.token));
+        // A caller sends the operator's own token whole if it starts as a personal invite does.
+        let offered = (asked.pass.parse::<Token>()).map_or(asked.token.clone(), |it| it.digest());
+        let lacks_token = (gate.token.as_ref()).is_some_and(|it| !it.has_digest(&offered));
         if lacks_token && asked.pass.is_empty() {
             context.refuse(
                 "token",
