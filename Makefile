@@ -17,6 +17,9 @@ ARMV7_PACKAGES = gcc-arm-linux-gnueabihf libc6-dev-armhf-cross $(call rust_packa
 WINDOWS := x86_64-pc-windows-msvc
 MACOS := aarch64-apple-darwin
 WASM := wasm32-unknown-unknown
+WASM_PACKAGES = gcc libc6-dev $(if $(call rust_packages,$(WASM)),lld $(call rust_packages,$(WASM))) \
+	$(if $(shell command -v npm),,nodejs npm)
+WASM_MODULES := -p melwire-wasm-call -p melwire-wasm-codec
 # The crates that must run in a browser, and what they must not depend on.
 CORE := -p melwire-call -p melwire-link -p melwire-codec
 NOT_IN_CORE := tokio|tonic|prost|h2|rustls|cpal|symphonia
@@ -30,7 +33,7 @@ OPINION_WHEELS := distillmos
 VENV := target/venv
 export PYTHON := $(CURDIR)/$(VENV)/bin/python
 # Tests are left out of type checking.
-PYTHON_SOURCE = $(shell find . -name '*.py' -not -path './target/*' -not -path './tests/*' -not -path './.*')
+PYTHON_SOURCE = $(shell find . -name '*.py' -not -path './target/*' -not -path './web/*' -not -path './tests/*' -not -path './.*')
 
 # Debian's cbindgen is too old for this edition of Rust.
 CBINDGEN := cbindgen@0.29.4
@@ -39,6 +42,9 @@ print_header = cargo install --quiet --locked --debug --root target/tools $(CBIN
 	&& target/tools/bin/cbindgen --quiet --config bindings/c/cbindgen.toml bindings/c/src/lib.rs
 
 PREFIX ?= /usr/local
+
+# With this before it, Cargo builds the program with the pages of `make web`.
+WITH_PAGES := MELWIRE_PAGES="$(CURDIR)/target/web/served"
 
 # Installs those of the Debian packages $(1) that are missing. Other systems get their names.
 define install_packages
@@ -67,13 +73,32 @@ define install_wheels
 	"$$PYTHON" -m pip install --quiet --disable-pip-version-check $(1)
 endef
 
-.PHONY: demo test test-day lint bench bench-calls bench-radio bench-links header install-c package test-package test-wheel test-aarch64 \
+.PHONY: demo install web try lint-web test-web bench-web test test-day lint bench bench-calls bench-radio bench-links header install-c package test-package test-wheel test-aarch64 \
 	test-armv7 check-windows check-macos check-wasm bench-python bench-aarch64
 
 # Sends speech through a call on this machine.
 demo:
 	$(call install_packages,$(BUILD_PACKAGES))
 	cargo run --locked --release -- demo
+
+# Installs the melwire command, with the pages for browsers.
+install: web
+	$(call install_packages,$(BUILD_PACKAGES))
+	$(WITH_PAGES) cargo install --locked --path .
+
+# Builds the pages and the codec's ES module into target/web.
+web:
+	$(call install_packages,$(WASM_PACKAGES))
+	.ci/cross $(WASM) build --locked --profile wasm $(WASM_MODULES)
+	cargo run --locked --quiet -p melwire-bindgen --features tool -- web/generated \
+		"$${CARGO_TARGET_DIR:-target}"/cross/$(WASM)/wasm/melwire_wasm_*.wasm
+	[ web/node_modules/.package-lock.json -nt web/package-lock.json ] || npm ci --prefix web --ignore-scripts --no-audit --no-fund
+	node web/build.js target/web
+
+# Serves the page to try the codec, to this machine.
+try: web
+	$(call install_packages,python3)
+	python3 -m http.server --bind 127.0.0.1 --directory target/web/try
 
 test:
 	$(call install_packages,$(BUILD_PACKAGES) $(PYTHON_PACKAGES) $(TEST_PACKAGES))
@@ -85,12 +110,22 @@ test-day:
 	$(call install_packages,$(BUILD_PACKAGES) $(PYTHON_PACKAGES))
 	cargo test --locked --workspace --lib -- --ignored session::day::
 
+# Tests the pages in Chromium, and the ES module in Node.
+test-web: web
+	$(call install_packages,$(BUILD_PACKAGES) $(PYTHON_PACKAGES) $(TEST_PACKAGES))
+	$(WITH_PAGES) cargo test --locked --workspace --test web
+
+# The types of the WebAssembly are generated, so it is built first.
+lint-web: web
+	cargo clippy --locked -p melwire-bindgen --features tool -- -D warnings
+	cd web && npx --no-install tsc && npx --no-install eslint --max-warnings 0 . && npx --no-install prettier --check .
+
 # The workspace turns on every feature, so the builds without them are checked apart.
 lint:
 	$(call install_packages,$(BUILD_PACKAGES) $(PYTHON_PACKAGES))
 	$(call install_wheels,$(LINT_WHEELS))
 	cargo fmt --all --check
-	cargo clippy --locked --workspace --all-targets -- -D warnings
+	cargo clippy --locked --workspace --all-targets --test web -- -D warnings
 	cargo clippy --locked --no-default-features -- -D warnings
 	cargo clippy --locked -p melwire-codec -- -D warnings
 	RUSTDOCFLAGS="-D warnings" cargo doc --locked --workspace --no-deps
@@ -114,6 +149,15 @@ bench-calls:
 	$(call install_wheels,$(BENCH_WHEELS))
 	cargo build --locked --release
 	"$$PYTHON" benches/codec/calls.py "$(SPEECH)"
+
+# Measures the codec in WebAssembly, and calls from Chromium, as root.
+bench-web: web
+	$(if $(SPEECH),,$(error usage: make bench-web SPEECH=folder))
+	$(call install_packages,$(BUILD_PACKAGES) $(PYTHON_PACKAGES) chromium iproute2 pulseaudio pulseaudio-utils python3-dev)
+	$(call install_wheels,$(BENCH_WHEELS))
+	$(WITH_PAGES) cargo build --locked --release
+	"$$PYTHON" benches/codec/browser_speed.py "$(SPEECH)"
+	"$$PYTHON" benches/codec/browser_calls.py "$(SPEECH)"
 
 # Measures speech through two Direwolf TNCs, beside Codec 2.
 bench-radio:
@@ -145,15 +189,15 @@ install-c:
 	$(SUDO) env DESTDIR="$(DESTDIR)" bindings/c/install.sh "$${CARGO_TARGET_DIR:-target}/release" "$(PREFIX)"
 
 # Builds the Debian package into target/debian.
-package:
+package: web
 	$(call install_packages,$(BUILD_PACKAGES) $(DEB_PACKAGES))
-	cargo build --locked --release
+	$(WITH_PAGES) cargo build --locked --release
 	deploy/debian/build "$${CARGO_TARGET_DIR:-target}/release/melwire" target/debian
 
 # Packs the tests' own build of the program, installs it outside the checkout, and runs it.
-test-package:
+test-package: web
 	$(call install_packages,$(BUILD_PACKAGES) $(DEB_PACKAGES))
-	cargo test --locked --workspace --no-run
+	$(WITH_PAGES) cargo test --locked --workspace --test web --no-run
 	.ci/test-package "$${CARGO_TARGET_DIR:-target}/debug/melwire"
 
 # Builds the wheel into target/wheels, and tests it in a fresh environment outside the checkout.

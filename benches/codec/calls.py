@@ -127,8 +127,10 @@ def score_stretch(original: Sound, heard: Sound) -> tuple[float, float | None]:
     return pesq(RATE_HZ, original, heard[start : start + len(original)], "nb"), 1000 * start / RATE_HZ
 
 
-def score(record: Record, said: list[Sound], settling_s: int) -> tuple[float, float]:
-    """The mean PESQ of the stretches of both directions, and their median delay in ms."""
+def score(
+    record: Record, said: list[Sound], settling_s: int, talkers: tuple[int, ...] = (0, 1)
+) -> tuple[float, float]:
+    """The mean PESQ of the talkers' stretches, and their median delay in ms."""
 
     def part(sounds: list[Sound], side: int, at_s: float, length_s: int) -> Sound:
         start = round((record.started_s[1] + at_s - record.started_s[side]) * RATE_HZ)
@@ -137,7 +139,7 @@ def score(record: Record, said: list[Sound], settling_s: int) -> tuple[float, fl
 
     scores, delays_ms = [], []
     for at_s in range(settling_s, CALL_S - STRETCH_S - 2, STRETCH_S):
-        for talker in (0, 1):
+        for talker in talkers:
             original = part(said, talker, at_s, STRETCH_S)
             heard = part(record.heard, 1 - talker, at_s, STRETCH_S + LONGEST_DELAY_S)
             quality, delay_ms = score_stretch(original, heard)
@@ -145,6 +147,12 @@ def score(record: Record, said: list[Sound], settling_s: int) -> tuple[float, fl
             if delay_ms is not None:
                 delays_ms.append(delay_ms)
     return statistics.mean(scores), statistics.median(delays_ms or [np.inf])
+
+
+def speeches(clips: list[Path]) -> list[Sound]:
+    """What each side says: every other clip, for as long as a call can last."""
+    turns = [np.concatenate([sound.read(clip, RATE_HZ) for clip in clips[side::2]]) for side in (0, 1)]
+    return [np.resize(speech, (CALL_S + JOIN_S) * RATE_HZ) for speech in turns]
 
 
 def call_alone(binary: Path, row: Row, seed: int, said: list[Path]) -> Record | None:
@@ -198,8 +206,7 @@ def main() -> None:
     rows = [row for row in ROWS if args.only in row.name]
     if len(clips) < 2 or not rows:
         raise SystemExit("error: this needs two sound files, and a link that --only names")
-    turns = [np.concatenate([sound.read(clip, RATE_HZ) for clip in clips[side::2]]) for side in (0, 1)]
-    said = [np.resize(speech, (CALL_S + JOIN_S) * RATE_HZ) for speech in turns]
+    said = speeches(clips)
     with tempfile.TemporaryDirectory() as folder:
         paths = [Path(folder, f"{side}.wav") for side in (0, 1)]
         for path, speech in zip(paths, said, strict=True):

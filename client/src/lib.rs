@@ -17,40 +17,62 @@
 //! # }
 //! ```
 
-mod call;
-mod engine;
+#![cfg_attr(
+    target_family = "wasm",
+    allow(dead_code, reason = "a browser has no datagrams, devices or radio")
+)]
+
+// The logic, which also builds for WebAssembly.
+mod direction;
 mod error;
 mod event;
-mod net;
-mod proxy;
-mod radio;
-mod server_line;
 mod session;
 mod settings;
-mod sound;
 mod stats;
 mod terms;
 
+#[cfg(not(target_family = "wasm"))]
+mod call;
+#[cfg(not(target_family = "wasm"))]
+mod engine;
+#[cfg(not(target_family = "wasm"))]
+mod net;
+#[cfg(not(target_family = "wasm"))]
+mod proxy;
+#[cfg(not(target_family = "wasm"))]
+mod radio;
+#[cfg(not(target_family = "wasm"))]
+mod server_line;
+#[cfg(not(target_family = "wasm"))]
+mod sound;
+
+#[cfg(not(target_family = "wasm"))]
 use melwire_call::{BLOCK_DURATION, BLOCK_SAMPLES, Block};
 
-pub use call::Call;
+pub use direction::Direction;
 pub use error::Error;
 pub use event::{Event, Notice};
-pub use proxy::{Proxy, ProxyError};
 pub use settings::{Adjustment, Control, Settings, Transport};
-pub use sound::{
-    Device, Direction, Input, Output, Recording, SampleReceiver, SampleSender, devices,
-};
 pub use stats::{CallerStats, Stats};
+#[cfg(not(target_family = "wasm"))]
+pub use {
+    call::Call,
+    proxy::{Proxy, ProxyError},
+    sound::{Device, Input, Output, Recording, SampleReceiver, SampleSender, devices},
+};
 
-/// Joining without sound, and radio, for Melwire's own tools. It is no part of the API, and may change
-/// at any time.
+/// The session, joining without sound, and radio, for Melwire's own tools. It is no part of the API,
+/// and may change at any time.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::net::{DatagramSocket, Dialler, Joined, Stream, Traffic, advice};
-    pub use crate::radio::{ModemPort, Radio};
+    pub use crate::session::Session;
     pub use crate::stats::RadioStats;
     pub use crate::terms::JoinTerms;
+    #[cfg(not(target_family = "wasm"))]
+    pub use crate::{
+        net::{DatagramSocket, Dialler, Joined, Stream, Traffic, advice},
+        radio::{ModemPort, Radio},
+    };
 }
 
 /// The rate of all sound that goes into and comes out of a call, whatever its band.

@@ -6,6 +6,7 @@ use std::time::Instant;
 use melwire_link::Time;
 use melwire_link::reconnect::Action;
 use melwire_proto::internal::clock::{self, time_of};
+use melwire_proto::internal::signals::read_reason;
 use tokio::sync::mpsc;
 
 use crate::engine::Line;
@@ -51,7 +52,7 @@ impl Line for ServerLine {
         while let Some(datagram) = self.session.poll_datagram(clock::now()) {
             self.send(Command::SendDatagram(datagram));
         }
-        if let Some(status) = self.session.closed_by_server() {
+        if let Some(status) = self.session.closed_by_server().map(read_reason) {
             self.send(Command::Abandon);
             self.session
                 .fail(self.faults.status(&status), time_of(turn))?;

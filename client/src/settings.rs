@@ -4,8 +4,6 @@ use melwire_codec::{Band, Bitrate};
 use melwire_proto::PacketLength;
 use serde::Serialize;
 
-use crate::Proxy;
-
 /// How a call is made.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -40,7 +38,8 @@ pub struct Settings {
     /// Saves bytes in both directions, at the cost of delay and quality. Off by default.
     pub metered: bool,
     /// Sends everything through this proxy, and so no datagrams. None by default.
-    pub proxy: Option<Proxy>,
+    #[cfg(not(target_family = "wasm"))]
+    pub proxy: Option<crate::Proxy>,
     /// Keeps trying to join while the server is absent or full. Off by default.
     pub wait: bool,
 }
@@ -98,6 +97,7 @@ impl Default for Settings {
             transport: Transport::Auto,
             max_wire_bps: None,
             metered: false,
+            #[cfg(not(target_family = "wasm"))]
             proxy: None,
             wait: false,
         }

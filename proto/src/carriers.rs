@@ -4,8 +4,11 @@ use std::net::SocketAddr;
 
 use melwire_link::Carrier;
 
+/// The least cap that leaves room for speech, in bits a second.
+pub const MIN_WIRE_BPS: u32 = 1000;
+
 /// The gRPC stream. Its overhead is that of protobuf, gRPC, HTTP/2, TLS, TCP, IP and Ethernet on one
-/// message, and of one bare acknowledgement.
+/// message, and of one bare acknowledgement. A WebSocket's is about 10 bytes less, and counts as the same.
 pub const GRPC: Carrier = Carrier {
     overhead_bytes: 176,
     loses_packets: false,

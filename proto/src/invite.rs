@@ -7,6 +7,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_perc
 
 use crate::hint::DatagramHint;
 use crate::text::check_room;
+use crate::websocket::PAGE_PATH;
 use crate::{Fingerprint, Malformed, Token, host};
 
 /// The port that a server listens on unless told otherwise.
@@ -100,6 +101,9 @@ pub enum InviteError {
     /// The key at its end is malformed, for this cause.
     #[error("{0}")]
     Key(&'static str),
+    /// It is the link to the guest's page.
+    #[error("this is a link for a browser; open it there, or ask the host for the invite")]
+    Link,
 }
 
 impl Invite {
@@ -152,6 +156,32 @@ impl Invite {
             key.unwrap_or_default()
         )
     }
+
+    /// The link that opens the same room in a browser. The token and the key are in its fragment, which
+    /// a browser does not send. Keep it out of logs.
+    #[doc(hidden)]
+    pub fn expose_link(&self) -> String {
+        let (scheme, usual_port) = match self.trust {
+            Trust::Plain => ("http", ":80"),
+            Trust::Pinned(_) | Trust::System => ("https", ":443"),
+        };
+        // No browser takes a zone.
+        let server = host::with_port(host::split_zone(&self.host).0, self.port);
+        let server = server.strip_suffix(usual_port).unwrap_or(&server);
+        let fields = [
+            ("room", Some(self.room.clone())),
+            ("token", self.token.as_ref().map(|it| it.expose().into())),
+            ("key", self.key.as_ref().map(SharedKey::expose)),
+        ];
+        let mut link = format!("{scheme}://{server}{PAGE_PATH}#");
+        for (name, value) in fields {
+            if let Some(value) = value {
+                link += &format!("{name}={}&", utf8_percent_encode(&value, ESCAPED));
+            }
+        }
+        // The version comes last, so that a link that is cut short can be told from a wrong one.
+        link + "v=1"
+    }
 }
 
 impl FromStr for Invite {
@@ -172,6 +202,7 @@ impl FromStr for Invite {
         let (rest, fragment) = rest.split_once('#').unwrap_or((rest, ""));
         let (trust, default_port) = match scheme.to_ascii_lowercase().as_str() {
             "melwire" => (Trust::Pinned(fragment.parse()?), DEFAULT_PORT),
+            "http" | "https" if fragment.starts_with("room=") => return Err(InviteError::Link),
             "http" | "https" if !fragment.is_empty() => return Err(InviteError::StrayFingerprint),
             "http" => (Trust::Plain, DEFAULT_PORT),
             "https" => (Trust::System, 443),
@@ -300,6 +331,7 @@ mod tests {
             ("melwire://t@localhost/a", InviteError::Fingerprint),
             ("melwire://t@localhost/a#12ab", InviteError::Fingerprint),
             ("http://localhost/a#12ab", InviteError::StrayFingerprint),
+            ("https://localhost/web/#room=a&v=1", InviteError::Link),
         ] {
             assert_eq!(text.parse::<Invite>().unwrap_err(), error, "{text}");
         }
@@ -326,6 +358,27 @@ mod tests {
                 prop_assert_eq!(format!("{again:?}"), format!("{invite:?}"));
                 prop_assert_eq!(again.expose(), invite.expose());
             }
+        }
+    }
+
+    #[test]
+    fn a_link_has_its_secrets_in_the_fragment() {
+        let key = format!("mwkey1-{}", "ab".repeat(32));
+        for (invite, link) in [
+            (
+                "http://localhost/a.",
+                "http://localhost:7878/web/#room=a&v=1",
+            ),
+            (
+                "https://x%26y@example.org/a",
+                "https://example.org/web/#room=a&token=x%26y&v=1",
+            ),
+            (
+                &format!("https://[fe80::1%25eth0]:8443/a#+{key}"),
+                &format!("https://[fe80::1]:8443/web/#room=a&key={key}&v=1"),
+            ),
+        ] {
+            assert_eq!(invite.parse::<Invite>().unwrap().expose_link(), link);
         }
     }
 }

@@ -8,6 +8,8 @@ use melwire_link::Keys;
 use tonic::Status;
 use tonic::metadata::{AsciiMetadataValue, BinaryMetadataValue, MetadataMap};
 
+use crate::carriers::MIN_WIRE_BPS;
+
 const DATAGRAMS: &str = "melwire-datagrams";
 const MAX_RATE: &str = "melwire-max-rate";
 const KEY_OFFER: &str = "melwire-key-offer-bin";
@@ -16,9 +18,6 @@ const METERED: &str = "melwire-metered";
 const KEYS: &str = "melwire-keys-bin";
 const ADDRESS: &str = "melwire-udp";
 const ENDED: &str = "melwire-ended";
-
-/// The least cap that leaves room for speech, in bits a second.
-pub const MIN_WIRE_BPS: u32 = 1000;
 
 /// What a caller asks for, in the head of the request.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -7,6 +7,7 @@ use std::time::Duration;
 use melwire_codec::internal::ModelId;
 use melwire_codec::{Band, Bitrate, Frame};
 
+use crate::carriers::MIN_WIRE_BPS;
 use crate::v1::{self, Packet, packet::Kind};
 
 /// A message or a setting that breaks the rules of the protocol.
@@ -43,13 +44,11 @@ pub enum Malformed {
     #[error("a name must hold no control characters")]
     Name,
     /// A cap on the wire rate leaves no room for speech.
-    #[error(
-        "speech needs {} bit/s on the wire at least",
-        crate::metadata::MIN_WIRE_BPS
-    )]
+    #[error("speech needs {MIN_WIRE_BPS} bit/s on the wire at least")]
     WireRate,
 }
 
+#[cfg(not(target_family = "wasm"))]
 impl From<Malformed> for tonic::Status {
     fn from(fault: Malformed) -> Self {
         Self::invalid_argument(fault.to_string())

@@ -16,6 +16,9 @@ use crate::liveness::LastHeard;
 use crate::newcomers::Newcomer;
 use crate::quota::Share;
 
+/// How long a slow link may take for what waits in a socket's buffer. A ping would wait behind that.
+const DOWNLOAD_BACKLOG: Duration = Duration::from_secs(45);
+
 /// A connection, as its requests see it.
 pub(crate) struct Peer {
     pub address: SocketAddr,
@@ -31,7 +34,7 @@ pub(crate) struct Peer {
     invite_share: Mutex<Option<Share<Pass>>>,
     /// May be closed to make room, until a stream is admitted.
     newcomer: Mutex<Option<Newcomer>>,
-    /// Open streams, and when one last ended.
+    /// Open streams, and when one last ended or a download last moved.
     activity: Mutex<(usize, Instant)>,
 }
 
@@ -55,7 +58,19 @@ impl Peer {
         })
     }
 
-    /// Returns once the connection has had no admitted stream for `limit`.
+    /// Whether the connection is over a limit, and is kept only to be told so.
+    pub fn is_surplus(&self) -> bool {
+        self.surplus.is_some()
+    }
+
+    /// A piece of a page has left, so the connection is neither idle nor dead.
+    pub fn note_download(&self) {
+        let now = Instant::now();
+        self.activity.lock().1 = now;
+        self.last_heard.note(now.into_std() + DOWNLOAD_BACKLOG);
+    }
+
+    /// Returns once the connection has had no admitted stream and no download for `limit`.
     pub async fn idle_for(&self, limit: Duration) {
         loop {
             let idle = match *self.activity.lock() {

@@ -1,4 +1,4 @@
-//! Serves an HTTP/2 stream with tonic.
+//! Serves an HTTP/2 stream with tonic, or with a file.
 
 use std::future::poll_fn;
 
@@ -12,15 +12,30 @@ use tonic::codegen::Service;
 use tonic::service::Routes;
 
 use crate::inbox::Inbox;
+use crate::web::FileBody;
 
 /// Returns once the response has ended or the client has given up on it.
 pub(crate) async fn serve(
     mut routes: Routes,
     request: Request<Inbox>,
-    mut respond: SendResponse<Bytes>,
+    respond: SendResponse<Bytes>,
 ) -> Result<(), h2::Error> {
     // A unary method waits for its request, which a reset ends.
     let Ok(response) = routes.call(request).await;
+    send(response, respond).await
+}
+
+pub(crate) async fn send_file(
+    response: Response<FileBody>,
+    respond: SendResponse<Bytes>,
+) -> Result<(), h2::Error> {
+    send(response.map(tonic::body::Body::new), respond).await
+}
+
+async fn send(
+    response: Response<tonic::body::Body>,
+    mut respond: SendResponse<Bytes>,
+) -> Result<(), h2::Error> {
     let (head, body) = response.into_parts();
     let is_whole = body.is_end_stream();
     let stream = respond.send_response(Response::from_parts(head, ()), is_whole)?;

@@ -4,6 +4,8 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use futures_util::future::BoxFuture;
+use tokio::io::AsyncBufReadExt;
 use tokio::net::TcpStream;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::timeout;
@@ -12,8 +14,9 @@ use tokio_util::sync::CancellationToken;
 
 use crate::admission::Peer;
 use crate::context::Surplus;
-use crate::http2::Services;
+use crate::http1;
 use crate::metrics::Counted;
+use crate::services::{Failure, Services, Socket};
 
 /// How long a connection over a limit has to ask, and be told so.
 const SURPLUS_PATIENCE: Duration = Duration::from_secs(3);
@@ -107,19 +110,38 @@ impl Connections {
         socket: TcpStream,
         peer: Arc<Peer>,
         patience: Duration,
-    ) -> Result<(), Box<dyn std::error::Error>> {
+    ) -> Result<(), Failure> {
         socket.set_nodelay(true)?;
         socket2::SockRef::from(&socket).set_send_buffer_size(SOCKET_SEND_BYTES)?;
-        // Each future is boxed, so that a connection's memory is only that of its own kind.
         let Some(tls) = &self.tls else {
-            return Box::pin(self.services.serve(socket, peer, patience)).await;
+            let mut first = [0];
+            timeout(patience, socket.peek(&mut first)).await??;
+            return self
+                .serve(socket, http1::is_start(&first), peer, patience)
+                .await;
         };
         let since = Instant::now();
         let handshake = timeout(HANDSHAKE_TIMEOUT.min(patience), tls.accept(socket));
-        let stream = Box::pin(handshake).await??;
+        let mut stream = Box::pin(handshake).await??;
         // On a link that slow, a ping would only hold up the request that is on its way.
         peer.last_heard.note(Instant::now() + since.elapsed());
-        Box::pin(self.services.serve(stream, peer, patience)).await
+        let is_http1 = stream.get_ref().1.alpn_protocol() != Some(b"h2")
+            && http1::is_start(timeout(patience, stream.fill_buf()).await??);
+        self.serve(stream, is_http1, peer, patience).await
+    }
+
+    /// Boxes the future, so that a connection's memory is only that of its own kind.
+    fn serve(
+        &self,
+        socket: impl Socket,
+        is_http1: bool,
+        peer: Arc<Peer>,
+        patience: Duration,
+    ) -> BoxFuture<'_, Result<(), Failure>> {
+        match is_http1 {
+            true => Box::pin(self.services.serve_http1(socket, peer, patience)),
+            false => Box::pin(self.services.serve_http2(socket, peer, patience)),
+        }
     }
 }
 

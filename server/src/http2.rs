@@ -14,44 +14,32 @@ use bytes::Bytes;
 use h2::{Ping, PingPong};
 use http::header::{ALLOW, CONTENT_TYPE};
 use http::{Method, Request, Response, StatusCode};
-use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::time::timeout;
-use tonic::service::Routes;
 
 use crate::admission::Peer;
-use crate::bridge;
-use crate::context::Context;
 use crate::inbox::{Inboxes, Yielding};
+use crate::services::{FAREWELL, Failure, MAX_HEADER_BYTES, Services, Socket};
+use crate::{bridge, web};
 
 /// A connection is pinged after this much silence, which `melwire call` never leaves.
 const PING_AFTER: Duration = Duration::from_secs(5);
 const PING_TIMEOUT: Duration = Duration::from_secs(8);
-/// Time for last statuses to leave. Without a bound, a graceful end waits for ever on open streams.
-pub(crate) const FAREWELL: Duration = Duration::from_millis(500);
 const MAX_STREAMS: u32 = 256;
-const MAX_HEADER_BYTES: u32 = 16 << 10;
 /// Small buffers keep stale speech in the queues that can drop it, and bound a caller's memory.
 const STREAM_SEND_BYTES: usize = 8 << 10;
 const STREAM_WINDOW_BYTES: u32 = 64 << 10;
 /// Wider than a stream's, so that a codec stream that waits does not hold up a call beside it.
 const CONNECTION_WINDOW_BYTES: u32 = 1 << 20;
 
-/// What a connection's streams are handed to.
-pub(crate) struct Services {
-    pub context: Arc<Context>,
-    pub routes: Routes,
-}
-
 impl Services {
     /// Serves a connection until it ends or dies, has been idle for `patience`, or the server stops.
-    pub async fn serve(
+    pub async fn serve_http2(
         &self,
-        socket: impl AsyncRead + AsyncWrite + Unpin,
+        socket: impl Socket,
         peer: Arc<Peer>,
         patience: Duration,
-    ) -> Result<(), Box<dyn std::error::Error>> {
-        let stopping = &self.context.stopping;
-        let unwanted = || stopping.run_until_cancelled(peer.idle_for(patience));
+    ) -> Result<(), Failure> {
+        let unwanted = || self.unwanted(&peer, patience);
         let handshake = h2::server::Builder::new()
             .max_concurrent_streams(MAX_STREAMS)
             .max_header_list_size(MAX_HEADER_BYTES)
@@ -87,7 +75,7 @@ impl Services {
     /// Starts on each new stream. Waiting for one is also what moves the bytes of the others.
     async fn hand_out(
         &self,
-        connection: &mut h2::server::Connection<impl AsyncRead + AsyncWrite + Unpin, Bytes>,
+        connection: &mut h2::server::Connection<impl Socket, Bytes>,
         inboxes: &mut Inboxes,
         peer: &Arc<Peer>,
     ) -> Result<(), h2::Error> {
@@ -107,7 +95,10 @@ impl Services {
             let uri = request.uri().clone();
             request.extensions_mut().insert(uri);
             request.extensions_mut().insert(peer.clone());
-            if let Some(refusal) = refuse_unless_grpc(&request) {
+            if web::is_for_page(&request) {
+                let page = web::answer(self.pages, &request, peer);
+                tokio::spawn(bridge::send_file(page, respond));
+            } else if let Some(refusal) = refuse_unless_grpc(&request) {
                 // It fails only if the client has given up.
                 let _ = respond.send_response(refusal, true);
             } else {

@@ -20,6 +20,7 @@ mod context;
 mod error;
 mod forwarded;
 mod health;
+mod http1;
 mod http2;
 mod inbox;
 mod invites;
@@ -33,7 +34,9 @@ mod rooms;
 mod scrape;
 mod secrets;
 mod server;
+mod services;
 mod udp;
+mod web;
 
 pub use error::Error;
 pub use limits::Limits;
@@ -45,4 +48,5 @@ pub use server::{Config, Server};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::invites::{Issuer, Presence, ask_who};
+    pub use crate::web::PageFile;
 }

@@ -51,7 +51,8 @@ impl Identity {
                 let certificate = certificate.display();
                 Error::secret(key, format!("does not go with {certificate}: {cause}"))
             })?;
-        config.alpn_protocols = vec![b"h2".to_vec()];
+        // A browser opens its WebSocket over HTTP/1.1.
+        config.alpn_protocols = vec![b"h2".to_vec(), b"http/1.1".to_vec()];
         // Tickets cost a slow link most of a second, and no client of ours resumes.
         config.send_tls13_tickets = 0;
         Ok(Self {
@@ -132,6 +133,12 @@ impl StateFolder {
     /// If it cannot be written.
     pub fn save_invite(&self, invite: &Invite) -> Result<PathBuf, Error> {
         self.replace("invite", &format!("{}\n", invite.expose()))
+    }
+
+    /// Writes the file `link`, and gives its path.
+    #[doc(hidden)]
+    pub fn save_link(&self, link: &str) -> Result<PathBuf, Error> {
+        self.replace("link", &format!("{link}\n"))
     }
 
     /// Writes a file whole or not at all, and gives its path.

@@ -20,11 +20,12 @@ use crate::connection::Connections;
 use crate::context::Context;
 use crate::forwarded::Proxies;
 use crate::health::HealthService;
-use crate::http2::{FAREWELL, Services};
 use crate::invites::{self, Passes};
 use crate::listener::{accept, listen};
 use crate::rooms::{CALL_MESSAGE_BYTES, Rooms};
+use crate::services::{FAREWELL, Services};
 use crate::udp::UdpPort;
+use crate::web::PageFile;
 use crate::{Error, Identity, Limits, scrape};
 
 /// A port that is free for TCP is now and then taken for UDP.
@@ -61,6 +62,9 @@ pub struct Config {
     /// The state folder, in which `melwire revoke` and `melwire who` reach the server. Without it or
     /// without a token, personal invites are refused. None by default.
     pub state_folder: Option<PathBuf>,
+    /// The files of the pages for browsers. Without any, no WebSocket is taken either.
+    #[doc(hidden)]
+    pub pages: &'static [PageFile],
 }
 
 impl Config {
@@ -79,6 +83,7 @@ impl Config {
             trusted_proxies: Vec::new(),
             ends_calls: false,
             state_folder: None,
+            pages: &[],
         }
     }
 
@@ -189,7 +194,7 @@ impl Server {
         let (tls, handshake) = identity.unzip();
         let warn = |error: &io::Error| tracing::warn!(%error, "cannot take the UDP port; calls stay on gRPC");
         let udp = self.udp.and_then(|udp| udp.inspect_err(warn).ok());
-        let rooms = Rooms::new(gate.clone(), udp, advertised);
+        let rooms = Arc::new(Rooms::new(gate.clone(), udp, advertised));
         let mut background = JoinSet::new();
         background.spawn(rooms.relay_datagrams(handshake));
         if let Some(folder) = self.config.state_folder {
@@ -197,7 +202,9 @@ impl Server {
         }
         let services = Services {
             context: context.clone(),
-            routes: routes(gate, rooms),
+            routes: routes(gate, rooms.clone()),
+            rooms,
+            pages: self.config.pages,
         };
         let connections = Arc::new(Connections::new(services, tls));
 
@@ -228,10 +235,10 @@ impl Server {
     }
 }
 
-fn routes(gate: Gate, rooms: Rooms) -> Routes {
+fn routes(gate: Gate, rooms: Arc<Rooms>) -> Routes {
     let message_bytes = gate.context.limits.message_bytes;
-    let call_bytes = message_bytes.min(CALL_MESSAGE_BYTES);
-    let rooms = RoomsServer::new(rooms).max_decoding_message_size(call_bytes);
+    let call_bytes = rooms.message_bytes();
+    let rooms = RoomsServer::from_arc(rooms).max_decoding_message_size(call_bytes);
     let health = HealthService::server(gate.context.clone());
     let codec = CodecServer::new(CodecService::new(gate)).max_decoding_message_size(message_bytes);
 

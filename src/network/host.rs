@@ -1,5 +1,6 @@
 //! `melwire host`.
 
+use std::io::{self, IsTerminal};
 use std::net::SocketAddr;
 
 use melwire_client::Transport;
@@ -11,7 +12,8 @@ use super::addresses::{Listening, parse_address};
 use super::call_options::CallOptions;
 use super::log::start_log;
 use super::server_options::ServerOptions;
-use super::{notices, progress};
+use super::view::Invitation;
+use super::{notices, progress, qr};
 use crate::console;
 
 const EXAMPLES: &str = "\
@@ -19,7 +21,7 @@ Examples:
   melwire host                                 For a caller on the same network
   melwire host --advertise camp.example.org    Through a router that forwards TCP and UDP port 7878
 
-The other machine runs `melwire call INVITE`. Anyone who has the invite can join.";
+The other machine runs `melwire call INVITE`, or opens the link in a browser. Anyone who has either can join.";
 
 /// Serve a call, join it, and print an invite for the others
 #[derive(clap::Args)]
@@ -67,9 +69,13 @@ impl Host {
         bound.local_invite.key = key;
         let has_view = ready.has_view;
         let invite = bound.invite.expose();
+        let (link, link_advice) = self.server.link(&bound.invite);
         ready.warnings = bound.warnings;
         ready.warnings.extend(notices::limited_reach(&bound.invite));
         ready.warnings.extend(notices::echo_room(&bound.invite));
+        ready
+            .warnings
+            .extend(link_advice.filter(|_| link.is_some()).map(String::from));
         let announce = || {
             if !has_view && self.call.talk.log_level.is_none() {
                 start_log(Level::WARN, false);
@@ -79,7 +85,15 @@ impl Host {
                 true => progress::note(&invite),
                 false => console::print(format!("{invite}\n"))?,
             }
-            Ok(Some(invite))
+            // Scripts take all of standard output for the invite, so the link goes beside it.
+            match &link {
+                Some(link) => progress::note(format_args!("or in a browser: {link}")),
+                None => link_advice.iter().for_each(progress::note),
+            }
+            if let Some(link) = link.as_ref().filter(|_| io::stderr().is_terminal()) {
+                progress::note(qr::coloured(link)?);
+            }
+            Ok(Some(Invitation { invite, link }))
         };
         let (stop, stopped) = oneshot::channel::<()>();
         let serving = tokio::spawn(bound.server.run_until(async { drop(stopped.await) }));

@@ -7,17 +7,16 @@ use anyhow::{Context, ensure};
 use melwire_proto::Invite;
 use melwire_proto::internal::{check_name, check_room};
 use melwire_server::internal::Issuer;
-use qrcode::render::unicode::Dense1x2;
-use qrcode::{EcLevel, QrCode};
 
 use super::state_option::StateOption;
-use super::{notices, progress};
+use super::{notices, pages, progress, qr};
 use crate::console;
 
 const INVITE_EXAMPLES: &str = "\
 Examples:
   melwire invite camp --for Ann                     Until it is revoked
   melwire invite camp --for Bob --expires 7d --qr   For a week, with a QR code
+  melwire invite camp --for Cy --link --qr          For a phone's browser
 
 Run it on the server's machine, with the server's --state-dir.";
 const REVOKE_EXAMPLES: &str = "\
@@ -42,6 +41,9 @@ pub struct InviteCommand {
     /// Refuse it after this time, such as 90m, 12h or 7d [default: never]
     #[arg(long, value_name = "TIME", value_parser = parse_life, allow_hyphen_values = true)]
     expires: Option<Duration>,
+    /// Print it as a link that opens in a browser
+    #[arg(long)]
+    link: bool,
     /// Also show it as a QR code, if standard error is a terminal
     #[arg(long)]
     qr: bool,
@@ -61,6 +63,9 @@ impl InviteCommand {
             self.room.len() <= MAX_NAME_CHARS,
             "a room's name may have {MAX_NAME_CHARS} characters at most"
         );
+        if self.link && pages::FILES.is_empty() {
+            console::warn(pages::MISSING);
+        }
         let issuer = Issuer::open(&self.state.path()?)?;
         let like = self.like.map(|text| text.parse::<Invite>()).transpose();
         let mut invite = like.context("cannot use --like")?.or(issuer.address.clone()).context(
@@ -70,9 +75,12 @@ impl InviteCommand {
         invite.token = Some(issuer.invite(&self.room, name, expiry)?);
         // The operator's invite may carry a room's key, which is not theirs to hand out here.
         (invite.room, invite.key) = (self.room, None);
-        let text = invite.expose();
+        let text = match self.link {
+            true => invite.expose_link(),
+            false => invite.expose(),
+        };
         if self.qr && io::stderr().is_terminal() {
-            progress::note(qr_code(&text)?);
+            progress::note(qr::coloured(&text)?);
         } else if self.qr {
             console::warn("no QR code is shown, since standard error is no terminal");
         }
@@ -125,14 +133,4 @@ fn parse_life(text: &str) -> Result<Duration, &'static str> {
     let life = humantime::parse_duration(text.trim()).ok();
     life.filter(|life| (Duration::from_secs(1)..=LONGEST_LIFE).contains(life))
         .ok_or("give a time from a second to a hundred years, such as 90m, 12h or 7d")
-}
-
-/// Black on white whatever the terminal's colours, since many readers take no inverted code.
-fn qr_code(text: &str) -> anyhow::Result<String> {
-    let code = QrCode::with_error_correction_level(text, EcLevel::L)?;
-    let picture = code.render::<Dense1x2>().build();
-    let lines = picture
-        .lines()
-        .map(|line| format!("\x1b[30;107m{line}\x1b[0m"));
-    Ok(Vec::from_iter(lines).join("\n"))
 }

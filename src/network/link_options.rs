@@ -4,7 +4,7 @@ use std::env;
 
 use anyhow::Context;
 use melwire_client::{Proxy, ProxyError, Settings, Transport};
-use melwire_proto::internal::metadata::MIN_WIRE_BPS;
+use melwire_proto::internal::carriers::MIN_WIRE_BPS;
 
 use super::progress;
 

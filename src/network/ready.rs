@@ -9,7 +9,8 @@ use melwire_proto::Invite;
 
 use super::controls::Controls;
 use super::process::interruption;
-use super::{progress, view};
+use super::progress;
+use super::view::{self, Invitation};
 use crate::console;
 
 /// A call whose files and devices are open, so that nothing local can fail it now.
@@ -25,11 +26,11 @@ pub struct Ready {
 }
 
 impl Ready {
-    /// Joins, and stays until the call ends. `on_joining` may give an invite to keep on the screen.
+    /// Joins, and stays until the call ends. `on_joining` may give an invitation to keep on the screen.
     pub async fn call(
         self,
         invite: Invite,
-        on_joining: impl FnOnce() -> anyhow::Result<Option<String>>,
+        on_joining: impl FnOnce() -> anyhow::Result<Option<Invitation>>,
     ) -> anyhow::Result<()> {
         let privately = invite
             .key
@@ -48,7 +49,7 @@ impl Ready {
         address: String,
         place: String,
         join: impl FnOnce(Settings, Input, Output) -> Joining,
-        on_joining: impl FnOnce() -> anyhow::Result<Option<String>>,
+        on_joining: impl FnOnce() -> anyhow::Result<Option<Invitation>>,
     ) -> anyhow::Result<()> {
         let mut stop = pin!(interruption()?);
         let waiting = progress::log_waiting(address, self.settings.wait);

@@ -10,9 +10,9 @@ use tracing::Level;
 use super::addresses::{Listening, parse_address};
 use super::link_options::parse_wire_rate;
 use super::log::start_log;
-use super::notices;
 use super::process::interruption;
 use super::server_options::{Bound, ServerOptions};
+use super::{notices, qr};
 use crate::console;
 
 const EXAMPLES: &str = "\
@@ -57,6 +57,9 @@ impl Serve {
         let is_news = invite.token.is_some() && !self.server.has_own_token();
         let save = || anyhow::Ok(self.server.state_folder()?.save_invite(&invite)?);
         let invite_file = is_news.then(save).transpose()?;
+        let (link, link_advice) = self.server.link(&invite);
+        let save = |link| anyhow::Ok(self.server.state_folder()?.save_link(link)?);
+        let link_file = link.as_deref().filter(|_| is_news).map(save).transpose()?;
 
         start_log(self.log_level, self.log_json);
         let fingerprint = match invite.trust {
@@ -70,6 +73,7 @@ impl Serve {
             fingerprint,
             udp = server.udp_address().map(|address| address.to_string()),
             invite_file = invite_file.as_ref().map(|path| path.display().to_string()),
+            link_file = link_file.as_ref().map(|path| path.display().to_string()),
             metrics = server.metrics_address().map(|address| address.to_string()),
             "listening"
         );
@@ -79,13 +83,16 @@ impl Serve {
         let advice = [notices::limited_reach(&invite), notices::echo_room(&invite)];
         let advice = advice.into_iter().flatten();
         if io::stdout().is_terminal() {
-            let advice = String::from_iter(advice.map(|line| format!("Note: {line}.\n")));
-            console::print(format!(
-                "To test:\n  melwire call '{}'\n{advice}",
-                invite.expose()
-            ))?;
+            let mut text = format!("To test:\n  melwire call '{}'\n", invite.expose());
+            if let Some(link) = link {
+                text += &format!("Or in a browser:\n  {link}\n{}\n", qr::coloured(&link)?);
+            }
+            let advice = advice.chain(link_advice.map(String::from));
+            text.extend(advice.map(|line| format!("Note: {line}.\n")));
+            console::print(text)?;
         } else if invite_file.is_some() {
             advice.for_each(|line| tracing::warn!("{line}"));
+            link_advice.iter().for_each(|line| tracing::info!("{line}"));
         }
         server.run_until(stop).await;
         tracing::info!("stopped");

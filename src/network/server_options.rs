@@ -11,10 +11,10 @@ use melwire_server::internal::Issuer;
 use melwire_server::{Config, Identity, Limits, Server, StateFolder, read_token};
 
 use super::addresses::{Listening, parse_address, parse_advertised, parse_network};
-use super::descriptors;
 use super::process::parse_seconds;
 use super::state_option::StateOption;
 use super::udp_options::UdpOptions;
+use super::{descriptors, pages};
 
 /// By default one address may have one in this many of the connections, and at least the minimum.
 const ADDRESS_SHARE: usize = 16;
@@ -49,6 +49,9 @@ pub struct ServerOptions {
     /// Your own token
     #[arg(long, value_name = "FILE")]
     token_file: Option<PathBuf>,
+    /// Serve no page for browsers. Anyone who reaches the port can fetch its 3 MB
+    #[arg(long)]
+    no_page: bool,
     #[command(flatten)]
     state: StateOption,
     /// Serve Prometheus metrics at http://ADDRESS/metrics
@@ -132,6 +135,7 @@ impl ServerOptions {
             None => None,
         };
         config.state_folder = self.state.path().ok();
+        config.pages = if self.no_page { &[] } else { pages::FILES };
         config.metrics_address = self.metrics;
         config.trusted_proxies.clone_from(&self.trusted_proxy);
         config.limits = self.limits.to_limits();
@@ -173,6 +177,19 @@ impl ServerOptions {
             local_invite,
             warnings,
         })
+    }
+
+    /// The link that opens the invite's room in a browser, if there is a page, and what the operator
+    /// should know about it.
+    pub fn link(&self, invite: &Invite) -> (Option<String>, Option<&'static str>) {
+        match (self.no_page, pages::FILES) {
+            (true, _) => (None, None),
+            (false, []) => (None, Some(pages::MISSING)),
+            (false, _) => (
+                Some(invite.expose_link()),
+                pages::obstacle(invite, self.cert.is_none()),
+            ),
+        }
     }
 
     pub fn state_folder(&self) -> anyhow::Result<StateFolder> {

@@ -3,6 +3,7 @@
 //! They need the Debian and Python packages that `make test` installs.
 
 mod bad_input;
+#[path = "../support/browser.rs"]
 mod browser;
 mod coding;
 mod documents;

@@ -37,7 +37,7 @@ fn swept() -> (Shell, Browser) {
     let shell = with_speech();
     shell.write("a.toml", GRID);
     shell.quietly("melwire sweep speech --out out --config a.toml");
-    let browser = Browser::start(&shell);
+    let browser = Browser::start(&shell.path(""));
     let spy = json!({ "cmd": "Page.addScriptToEvaluateOnNewDocument", "params": { "source": EAVESDROP } });
     browser.post("/goog/cdp/execute", spy);
     (shell, browser)

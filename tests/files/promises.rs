@@ -25,7 +25,7 @@ fn every_command_has_its_flags_and_an_example() {
     let server = "--listen --advertise --secure --no-tls --no-token --cert --key --token-file \
         --state-dir --metrics --max-connections --max-rooms --max-callers --max-message-bytes \
         --max-message-rate --max-name-length --max-idle --max-codec-streams \
-        --max-connections-per-address --advertise-udp --no-udp --listen-udp --trusted-proxy";
+        --max-connections-per-address --advertise-udp --no-udp --listen-udp --trusted-proxy --no-page";
     let pick = "--channel --track --no-ffmpeg";
     for (command, flags) in [
         ("encode", &*format!("--bitrate {sound}")),
@@ -65,7 +65,7 @@ fn every_command_has_its_flags_and_an_example() {
             "serve",
             &format!("--log-json --log-level --max-wire-rate {server}"),
         ),
-        ("invite", "--for --expires --qr --like --state-dir"),
+        ("invite", "--for --expires --qr --like --link --state-dir"),
         ("revoke", "--state-dir"),
         ("who", "--json --state-dir"),
         ("load", "--calls --packet-ms --duration --transport"),

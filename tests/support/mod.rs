@@ -1,6 +1,7 @@
 //! Helpers that drive the real binary, for the network tests and benchmarks.
 #![allow(dead_code, reason = "the tests and the benchmarks each use a part")]
 
+pub mod browser;
 pub mod caller;
 pub mod gate;
 pub mod machine;

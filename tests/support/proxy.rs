@@ -4,6 +4,9 @@ use std::fs;
 use std::net::{TcpListener, TcpStream};
 use std::process::Command;
 
+use melwire_proto::Fingerprint;
+use melwire_server::StateFolder;
+
 use super::process::Process;
 use super::server::Server;
 use super::{Folder, eventually, project_file};
@@ -14,23 +17,46 @@ pub enum Kind {
     Nginx,
 }
 
-/// A reverse proxy without TLS, on a free port of loopback.
+/// A reverse proxy on a free port of loopback.
 pub struct Proxy {
     kind: Kind,
     address: String,
     handover: String,
+    /// That of its certificate, if it has TLS.
+    fingerprint: Option<Fingerprint>,
     folder: Folder,
     /// The newest is last. HAProxy is reloaded by starting another.
     processes: Vec<Process>,
 }
 
 impl Proxy {
+    /// Without TLS.
     pub fn start(kind: Kind, servers: &[&str]) -> Self {
+        Self::start_in(Folder::new(), None, kind, servers)
+    }
+
+    pub fn start_with_tls(kind: Kind, servers: &[&str]) -> Self {
+        let folder = Folder::new();
+        let identity = StateFolder::open(folder.file("").as_ref())
+            .unwrap()
+            .identity()
+            .unwrap();
+        fs::copy(folder.file("key.pem"), folder.file("cert.pem.key")).unwrap();
+        Self::start_in(folder, Some(identity.fingerprint()), kind, servers)
+    }
+
+    fn start_in(
+        folder: Folder,
+        fingerprint: Option<Fingerprint>,
+        kind: Kind,
+        servers: &[&str],
+    ) -> Self {
         let mut proxy = Self {
             kind,
             address: spare_address(),
             handover: spare_address(),
-            folder: Folder::new(),
+            fingerprint,
+            folder,
             processes: Vec::new(),
         };
         proxy.configure(servers);
@@ -63,6 +89,15 @@ impl Proxy {
         format!("http://{}/{room}", self.address)
     }
 
+    /// For one that has TLS.
+    pub fn invite(&self, room: &str) -> String {
+        format!(
+            "melwire://{}/{room}#{}",
+            self.address,
+            self.fingerprint.unwrap()
+        )
+    }
+
     /// Writes the shipped file with these servers in place of its own.
     fn configure(&self, servers: &[&str]) {
         let (name, first, second) = match self.kind {
@@ -78,19 +113,24 @@ impl Proxy {
             Kind::Nginx => address.to_owned(),
         };
         let shipped = fs::read_to_string(project_file(&format!("deploy/{name}"))).unwrap();
+        let shipped = shipped
+            .replace("/etc/haproxy/melwire.pem", &self.folder.file("cert.pem"))
+            .replace("/etc/nginx/melwire/", &self.folder.file(""));
+        let tls = self.fingerprint.map_or("", |_| " ssl");
         let lines = shipped.lines().flat_map(|line| match line.trim_start() {
             line if line.contains(first) => {
                 Vec::from_iter(servers.iter().map(|it| line.replace(first, &entry(it))))
             }
             // Only root may raise the limit on descriptors.
-            line if line.starts_with("ssl_") || line.starts_with("worker_rlimit") => Vec::new(),
+            line if line.starts_with("worker_rlimit") => Vec::new(),
+            line if line.starts_with("ssl_") && tls.is_empty() => Vec::new(),
             line if line.contains(second) => Vec::new(),
             "http {" => {
                 let kinds = ["client_body", "proxy", "fastcgi", "scgi", "uwsgi"];
                 let paths = kinds.map(|kind| format!("{kind}_temp_path {kind};"));
                 vec![format!("http {{ access_log off; {}", paths.join(" "))]
             }
-            line => vec![line.replace("listen 443 ssl", &format!("listen {}", self.address))],
+            line => vec![line.replace("listen 443 ssl", &format!("listen {}{tls}", self.address))],
         });
         fs::write(
             self.folder.file("config"),
@@ -109,7 +149,11 @@ impl Proxy {
             Kind::HaProxy => command
                 .args(["-db", "-f", &config])
                 .env("MELWIRE_BIND", &self.address)
-                .env("MELWIRE_BIND_OPTIONS", "proto h2")
+                .envs(
+                    self.fingerprint
+                        .is_none()
+                        .then_some(("MELWIRE_BIND_OPTIONS", "proto h2")),
+                )
                 .env("MELWIRE_HANDOVER", &self.handover),
             Kind::Nginx => command
                 .args(["-e", "stderr", "-p", &self.folder.file(""), "-c", &config])

@@ -2,7 +2,7 @@
 
 use std::io::{Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
-use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 
 use super::{eventually, pause};
@@ -18,6 +18,7 @@ struct State {
     ended: AtomicBool,
     /// Zero for no limit.
     bits_per_second: AtomicU32,
+    bytes: AtomicUsize,
     sockets: Mutex<Vec<TcpStream>>,
 }
 
@@ -56,6 +57,11 @@ impl Relay {
 
     pub fn url(&self, room: &str) -> String {
         format!("http://{}/{room}", self.address)
+    }
+
+    /// In both directions, without TCP's headers.
+    pub fn bytes_passed(&self) -> usize {
+        self.state.bytes.load(SeqCst)
     }
 
     pub fn limit(&self, bits_per_second: u32) {
@@ -103,6 +109,7 @@ fn pump(mut from: TcpStream, mut to: TcpStream, state: &State) {
     let is_held = || state.stalled.load(SeqCst) || state.generation.load(SeqCst) != generation;
     loop {
         let count = from.read(&mut buffer).unwrap_or(0);
+        state.bytes.fetch_add(count, SeqCst);
         while is_held() && !state.ended.load(SeqCst) {
             pause(0.005);
         }

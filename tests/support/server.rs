@@ -48,6 +48,13 @@ impl Server {
         invite.trim().replace("/echo", &format!("/{room}"))
     }
 
+    /// The link that opens a room in a browser.
+    pub fn link(&self, room: &str) -> String {
+        let plain = format!("http://{}/web/#room=echo&v=1", self.address);
+        let link = std::fs::read_to_string(self.state.file("state/link")).unwrap_or(plain);
+        link.trim().replace("room=echo", &format!("room={room}"))
+    }
+
     pub fn metric(&self, name: &str) -> u64 {
         let page = eventually(50, || self.scrape().map_err(|error| error.to_string()));
         let prefix = format!("melwire_{name} ");

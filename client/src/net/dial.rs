@@ -7,7 +7,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use melwire_link::private::PRIVATE_MODEL;
-use melwire_proto::internal::metadata::{self, Answer, MIN_WIRE_BPS, Offer};
+use melwire_proto::internal::carriers::MIN_WIRE_BPS;
+use melwire_proto::internal::metadata::{self, Answer, Offer};
 use melwire_proto::internal::{Scope, check_name, check_room, host, random_bytes};
 use melwire_proto::v1::{self, CallRequest, CallResponse, Join};
 use melwire_proto::{Invite, PacketLength, ROOM_HEADER, Trust};

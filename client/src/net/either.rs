@@ -7,7 +7,7 @@ use std::pin::pin;
 use std::time::Duration;
 
 use melwire_proto::PacketLength;
-use melwire_proto::internal::metadata::MIN_WIRE_BPS;
+use melwire_proto::internal::carriers::MIN_WIRE_BPS;
 use melwire_proto::v1::CallResponse;
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 

@@ -18,16 +18,17 @@ use melwire_link::{Link, Message, Time};
 use melwire_proto::PacketLength;
 use melwire_proto::internal::{
     grants_request, holds_keys, read_caller, read_grants, read_offer, read_packet, read_timing,
-    request, signals,
+    request,
 };
 use melwire_proto::v1::{CallRequest, CallResponse};
-use tonic::Status;
+use prost::Message as _;
 
 use self::server_link::ServerLink;
 use crate::terms::JoinTerms;
 use crate::{Adjustment, Control, Error, Event, Notice, Settings, Stats};
 
-pub(crate) struct Session {
+/// One caller's side of a call, from its first join on.
+pub struct Session {
     band: Band,
     endpoint: Endpoint,
     link: ServerLink,
@@ -126,6 +127,7 @@ impl Session {
         Ok(action)
     }
 
+    /// The server has answered the probe that [`Session::supervise`] asked for.
     pub fn probe_answered(&mut self, now: Time) {
         self.link.probe_answered(now);
     }
@@ -137,6 +139,7 @@ impl Session {
         self.events().push(Event::Disconnected(cause).into());
     }
 
+    /// A dial has succeeded on these terms.
     pub fn rejoin(&mut self, terms: &JoinTerms, now: Time) {
         self.link.rejoin(terms, now);
         self.events().push(Event::Rejoined.into());
@@ -147,6 +150,7 @@ impl Session {
         self.link.downlink_length()
     }
 
+    /// Takes a response from the stream.
     pub fn receive(&mut self, response: &CallResponse, arrived: Time) {
         if !self.link.is_connected() {
             return;
@@ -193,7 +197,7 @@ impl Session {
         self.unsent_grants.extend(self.endpoint.take_grants());
         if let Some(signalling) = self.link.signalling() {
             while !self.unsent_grants.is_empty() {
-                signalling.send(&signals::encode(&grants_request(&mut self.unsent_grants)));
+                signalling.send(&grants_request(&mut self.unsent_grants).encode_to_vec());
             }
         }
     }
@@ -203,7 +207,7 @@ impl Session {
         let packets = self.link.receive_datagram(datagram, arrived);
         let mut left = Vec::new();
         while let Some(signal) = self.link.signalling().and_then(|it| it.next_received()) {
-            if let Some(roster) = signals::decode::<CallResponse>(&signal) {
+            if let Ok(roster) = CallResponse::decode(&signal[..]) {
                 self.add_callers(&roster, arrived);
                 left.extend(roster.left);
             }
@@ -217,9 +221,9 @@ impl Session {
     }
 
     /// Why the server has closed a call that joined in datagrams, until [`Session::fail`] is told.
-    pub fn closed_by_server(&mut self) -> Option<Status> {
+    pub fn closed_by_server(&mut self) -> Option<&[u8]> {
         let reason = self.link.signalling()?.peers_reason()?;
-        (!self.has_ended).then(|| signals::read_reason(reason))
+        (!self.has_ended).then_some(reason)
     }
 
     /// Hangs up a call that joined in datagrams, and gives the link that must tell the server. The
@@ -271,6 +275,7 @@ impl Session {
         request(&self.link.flush(now))
     }
 
+    /// Makes a change that the user has asked for.
     pub fn control(&mut self, adjustment: impl Into<Adjustment>) {
         match adjustment.into() {
             Adjustment::Control(Control::ToggleMute) => self.endpoint.muted ^= true,

@@ -3,7 +3,8 @@
 use std::num::NonZeroU16;
 
 use super::blocks::{Capture, Playback};
-use super::listing::{Device, Direction};
+use super::listing::Device;
+use crate::Direction;
 
 const ABSENT: &str = "this build of Melwire has no support for sound devices";
 

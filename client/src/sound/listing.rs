@@ -1,25 +1,5 @@
 //! How devices are described to the user.
 
-use std::fmt;
-
-/// Which way sound goes through a device.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Direction {
-    /// From a microphone.
-    Input,
-    /// To a loudspeaker.
-    Output,
-}
-
-impl fmt::Display for Direction {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Input => "microphone",
-            Self::Output => "loudspeaker",
-        })
-    }
-}
-
 /// A device that a call can use.
 #[derive(Clone, Debug)]
 #[non_exhaustive]

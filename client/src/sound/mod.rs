@@ -17,14 +17,14 @@ use melwire_audio::{Reader, Resampler, Writer};
 use melwire_proto::internal::printable;
 
 use self::blocks::{Capture, Playback};
-pub use self::listing::{Device, Direction};
+pub use self::listing::Device;
 use self::live::LiveCapture;
 pub use self::live::{SampleReceiver, SampleSender};
 use self::player::Player;
 use self::recorder::{Recorder, Sink};
 pub use self::recording::Recording;
 use self::recording::{BothSides, Spooler};
-use crate::{BLOCK_DURATION, BLOCK_SAMPLES, Error, SAMPLE_RATE_HZ};
+use crate::{BLOCK_DURATION, BLOCK_SAMPLES, Direction, Error, SAMPLE_RATE_HZ};
 
 /// Lists the microphones, with any monitors last, or the loudspeakers.
 ///

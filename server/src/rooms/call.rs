@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
+use futures_util::{Stream, TryStreamExt};
 use melwire_codec::Band;
 use melwire_proto::ROOM_HEADER;
 use melwire_proto::internal::{clock, read_grants, read_request};
 use melwire_proto::v1::CallRequest;
 use prost::Message;
 use tokio::sync::oneshot;
+use tonic::Status;
 use tonic::metadata::{AsciiMetadataValue, MetadataMap};
-use tonic::{Status, Streaming};
 use tracing::{Instrument, Span};
 
 use super::addresses::Sources;
@@ -25,10 +26,18 @@ use crate::context::Context;
 /// Several times the largest message that a caller has reason to send.
 pub(crate) const CALL_MESSAGE_BYTES: usize = 4096;
 
-pub(super) struct Call {
+/// A caller's requests, as gRPC or a WebSocket gives them.
+pub(crate) trait Requests:
+    Stream<Item = Result<CallRequest, Status>> + Unpin + Send + 'static
+{
+}
+
+impl<S: Stream<Item = Result<CallRequest, Status>> + Unpin + Send + 'static> Requests for S {}
+
+pub(super) struct Call<R> {
     context: Arc<Context>,
     directory: Arc<Directory<Downlink>>,
-    requests: Streaming<CallRequest>,
+    requests: R,
     /// The room that the metadata names.
     header: Option<AsciiMetadataValue>,
     admitted: Admitted,
@@ -44,13 +53,13 @@ struct SeatedCaller {
     ended: oneshot::Receiver<Status>,
 }
 
-impl Call {
+impl<R: Requests> Call<R> {
     pub fn new(
         context: Arc<Context>,
         directory: Arc<Directory<Downlink>>,
         admitted: Admitted,
         metadata: &MetadataMap,
-        requests: Streaming<CallRequest>,
+        requests: R,
     ) -> Self {
         Self {
             context,
@@ -95,7 +104,7 @@ impl Call {
     async fn enter(&mut self, agreement: &Agreement) -> Result<Option<SeatedCaller>, Status> {
         let context = &*self.context;
         let refuse = |refusal: Refusal| refusal.into_status(context);
-        let first = context.in_time(self.requests.message()).await?;
+        let first = context.in_time(self.requests.try_next()).await?;
         let Some(mut first) = first.map_err(Refusal::Unreadable).map_err(refuse)? else {
             return Ok(None);
         };
@@ -116,12 +125,13 @@ impl Call {
         let applicant = link.and_then(|link| stay::applicant(&join, &agreement.key_offer, link));
         let applicant = applicant.map_err(|fault| context.malformed(fault))?;
         let (band, (end, ended)) = (applicant.band, oneshot::channel());
-        let downlink = Downlink::new(
+        let mut downlink = Downlink::new(
             self.context.clone(),
             agreement.udp.clone(),
             pass.is_some(),
             end,
         );
+        downlink.stream_kind = agreement.kind;
         let membership = self.directory.join(&join.room, applicant, downlink);
         Ok(Some(SeatedCaller {
             membership: membership.map_err(Refusal::Denied).map_err(refuse)?,
@@ -156,7 +166,12 @@ impl Call {
             Ok(())
         };
         relay(first)?;
-        while let Some(request) = self.requests.message().await.map_err(Refusal::Unreadable)? {
+        while let Some(request) = self
+            .requests
+            .try_next()
+            .await
+            .map_err(Refusal::Unreadable)?
+        {
             relay(request)?;
         }
         Ok(())

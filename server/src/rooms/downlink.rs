@@ -23,6 +23,13 @@ use crate::context::Context;
 use crate::metrics::Counted;
 use crate::udp::UdpPort;
 
+/// What carries a call's requests and responses.
+#[derive(Clone, Copy)]
+pub(crate) enum StreamKind {
+    Grpc,
+    WebSocket,
+}
+
 /// What a room keeps of a member's transport.
 pub(super) struct Downlink {
     context: Arc<Context>,
@@ -34,6 +41,7 @@ pub(super) struct Downlink {
     /// The address that the caller sends datagrams to.
     pub local_address: Option<IpAddr>,
     pub has_personal_invite: bool,
+    pub stream_kind: StreamKind,
     pub tally: Arc<Tally>,
     _counted: Counted,
     counted_on_datagrams: Option<Counted>,
@@ -53,6 +61,7 @@ impl Downlink {
             udp,
             local_address: None,
             has_personal_invite,
+            stream_kind: StreamKind::Grpc,
             tally: Arc::default(),
             counted_on_datagrams: None,
             end: Some(end),

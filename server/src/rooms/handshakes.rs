@@ -10,7 +10,7 @@ use melwire_link::handshake::{Incoming, Request, Responder, SecretIdentity};
 use melwire_link::{Datagram, Link, Pacing, Time, connection_id};
 use melwire_proto::PacketLength;
 use melwire_proto::Token;
-use melwire_proto::internal::metadata::MIN_WIRE_BPS;
+use melwire_proto::internal::carriers::MIN_WIRE_BPS;
 use melwire_proto::internal::signals::{self, JoinAnswer, JoinRequest};
 use melwire_proto::internal::{Denial, Pass, clock, random_bytes};
 use tokio::task::JoinSet;

@@ -25,11 +25,12 @@ use melwire_proto::v1::{CallRequest, rooms_server};
 use tonic::{Request, Response, Status, Streaming};
 
 pub(crate) use self::call::CALL_MESSAGE_BYTES;
-use self::call::Call;
+use self::call::{Call, Requests};
 use self::datagram_call::Venue;
 use self::demux::Demux;
 use self::directory::Directory;
-use self::downlink::{Downlink, Responses};
+use self::downlink::Downlink;
+pub(crate) use self::downlink::{Responses, StreamKind};
 use self::handshakes::Handshakes;
 use self::terms::Agreement;
 use crate::admission::{Admitted, Gate};
@@ -90,11 +91,50 @@ impl Rooms {
         move || directory.list(presence::presence)
     }
 
-    fn admit<T>(&self, request: &Request<T>) -> Result<(Admitted, Agreement), Status> {
+    /// The longest message of a call.
+    pub fn message_bytes(&self) -> usize {
+        self.gate
+            .context
+            .limits
+            .message_bytes
+            .min(CALL_MESSAGE_BYTES)
+    }
+
+    /// Admits a caller, and starts the task that takes their requests.
+    pub fn start(
+        &self,
+        request: Request<impl Requests>,
+        kind: StreamKind,
+    ) -> Result<Response<Responses>, Status> {
+        let (admitted, agreement) = self.admit(&request, kind)?;
+        let answer = Answer {
+            keys: agreement.grant.as_ref().map(|grant| grant.keys.clone()),
+            address: agreement
+                .advertised_udp
+                .filter(|_| agreement.grant.is_some()),
+            max_wire_bps: agreement.max_wire_bps,
+            is_private: !agreement.key_offer.is_empty(),
+        };
+        let (context, directory) = (self.gate.context.clone(), self.directory.clone());
+        let (responder, responses) = downlink::responses(context.clone());
+        let (metadata, _, requests) = request.into_parts();
+        let call = Call::new(context, directory, admitted, &metadata, requests);
+        tokio::spawn(call.run(agreement, responder));
+        let mut response = Response::new(responses);
+        answer.write(response.metadata_mut());
+        Ok(response)
+    }
+
+    fn admit<T>(
+        &self,
+        request: &Request<T>,
+        kind: StreamKind,
+    ) -> Result<(Admitted, Agreement), Status> {
         let (admitted, context) = (self.gate.admit(request)?, &self.gate.context);
         let offer = Offer::read(request.metadata()).map_err(|fault| context.malformed(fault))?;
         let udp = self.udp.clone().filter(|_| offer.datagrams.is_some());
         let agreement = Agreement {
+            kind,
             offer,
             key_offer: read_key_offer(request.metadata()),
             grant: udp.as_ref().and_then(|_| self.demux.grant()),
@@ -123,22 +163,6 @@ impl rooms_server::Rooms for Rooms {
         &self,
         request: Request<Streaming<CallRequest>>,
     ) -> Result<Response<Responses>, Status> {
-        let (admitted, agreement) = self.admit(&request)?;
-        let answer = Answer {
-            keys: agreement.grant.as_ref().map(|grant| grant.keys.clone()),
-            address: agreement
-                .advertised_udp
-                .filter(|_| agreement.grant.is_some()),
-            max_wire_bps: agreement.max_wire_bps,
-            is_private: !agreement.key_offer.is_empty(),
-        };
-        let (context, directory) = (self.gate.context.clone(), self.directory.clone());
-        let (responder, responses) = downlink::responses(context.clone());
-        let (metadata, _, requests) = request.into_parts();
-        let call = Call::new(context, directory, admitted, &metadata, requests);
-        tokio::spawn(call.run(agreement, responder));
-        let mut response = Response::new(responses);
-        answer.write(response.metadata_mut());
-        Ok(response)
+        self.start(request, StreamKind::Grpc)
     }
 }

@@ -10,7 +10,7 @@ use crate::context::Context;
 #[derive(Debug)]
 pub(super) enum Refusal {
     Denied(Denial),
-    /// tonic could not read the next request.
+    /// The next request could not be read.
     Unreadable(Status),
     Excess(Excess),
     SecondJoin,

@@ -10,12 +10,14 @@ use melwire_proto::internal::{carriers, random_bytes};
 use melwire_proto::{Malformed, PacketLength};
 
 use super::demux::Grant;
+use super::downlink::StreamKind;
 use crate::udp::UdpPort;
 
 /// The caller ends the trial of datagrams. This is for one that fails to.
 const TRIAL: Duration = Duration::from_secs(30);
 
 pub(super) struct Agreement {
+    pub kind: StreamKind,
     pub offer: Offer,
     /// What a private caller offers the others, or nothing.
     pub key_offer: Vec<u8>,

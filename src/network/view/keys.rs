@@ -17,6 +17,8 @@ pub(super) enum Action {
     ForSelected(fn(u32) -> Adjustment),
     /// Moves the selection by so many callers.
     Select(isize),
+    /// Shows the QR code of the link for browsers, or hides it.
+    ToggleCode,
     /// Ctrl-Z, which raw mode delivers as a key.
     Suspend,
     HangUp,
@@ -85,6 +87,7 @@ fn meaning(key: &KeyEvent) -> Option<Action> {
         KeyCode::Char('h' | 'H') if key.is_press() => {
             Action::Adjust(Control::ToggleHalfDuplex.into())
         }
+        KeyCode::Char('c' | 'C') if key.is_press() => Action::ToggleCode,
         KeyCode::Char('r' | 'R') if key.is_press() => Action::Adjust(Adjustment::Replay),
         KeyCode::Char('+' | '=') | KeyCode::Up => Action::Adjust(Control::RaiseBitrate.into()),
         KeyCode::Char('-') | KeyCode::Down => Action::Adjust(Control::LowerBitrate.into()),

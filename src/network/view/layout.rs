@@ -17,6 +17,10 @@ const MOST_CALLERS_SHOWN: usize = 12;
 
 pub(super) fn draw(frame: &mut Frame, view: &View) {
     let screen = frame.area();
+    if let Some(rows) = &view.code {
+        let code = Paragraph::new(lines::code(rows, screen.as_size()));
+        return frame.render_widget(code.centered().wrap(Wrap { trim: false }), screen);
+    }
     let is_roomy = screen.width >= ROOMY.width && screen.height >= ROOMY.height;
     let (borders, border_rows) = match is_roomy {
         true => (Borders::ALL, 2),
@@ -25,7 +29,7 @@ pub(super) fn draw(frame: &mut Frame, view: &View) {
     let block = Block::new().borders(borders);
     let panel = |title: String, lines| Paragraph::new(lines).block(block.clone().title(title));
     let width = usize::from(screen.width);
-    let invite = lines::invite(view, width);
+    let (mut invite, browser_link) = (lines::invite(view, width), lines::link(view, width));
     let microphone = lines::microphone(view, block.inner(screen).width.into());
     let link_columns = if is_roomy {
         LINK_COLUMNS - 2
@@ -49,12 +53,19 @@ pub(super) fn draw(frame: &mut Frame, view: &View) {
     let microphone_rows = take(microphone.len() + border_rows);
     let mut room_rows = take(first_callers + border_rows);
     let loss_rows = if is_roomy { 0 } else { take(1 + border_rows) };
-    let invite_rows = take(invite.len());
+    let mut invite_rows = take(invite.len());
     let help_rows = take(help.len());
     room_rows += take(count.clamp(1, MOST_CALLERS_SHOWN) - first_callers);
     let rows_given = usize::from(if is_roomy { room_rows } else { loss_rows });
     let event_rows = take(1 + border_rows);
     let link_rows = loss_rows + take((figures.len() + border_rows).saturating_sub(rows_given));
+    // A link that is cut short is of no use, so its heading stands alone if the rest does not fit.
+    let browser_rows = match browser_link.len() <= rows_left.into() {
+        true => browser_link.len() as u16,
+        false => rows_left.min(1),
+    };
+    (invite_rows, rows_left) = (invite_rows + browser_rows, rows_left - browser_rows);
+    invite.extend(browser_link);
     let rows = [
         title_rows,
         invite_rows,
@@ -98,11 +109,21 @@ mod tests {
     use ratatui::backend::TestBackend;
 
     use super::*;
+    use crate::network::view::Invitation;
 
     /// A host with push-to-talk, and callers with whom everything is amiss.
     fn troubled(callers: u32) -> View {
         let (place, invite) = ("room call at 192.168.100.100:7878", "i".repeat(130));
-        let mut view = View::new(place.into(), Some(invite), true, Stats::default());
+        let link = Some(format!(
+            "https://192.168.100.100:7878/web/#{}",
+            "l".repeat(52)
+        ));
+        let mut view = View::new(
+            place.into(),
+            Some(Invitation { invite, link }),
+            true,
+            Stats::default(),
+        );
         let mut stats = Stats::default();
         (stats.muted, stats.clipping, stats.half_duplex) = (true, true, true);
         (stats.codec_bps, stats.packet_ms, stats.frames_unsent) = (1200, 480, 30);
@@ -149,6 +170,17 @@ mod tests {
                 assert!(screen.contains(text), "no {text:?} in:\n{screen}");
             }
         }
+    }
+
+    #[test]
+    fn the_link_and_its_code_fit_80_by_24_and_the_code_gives_way_to_a_newcomer() {
+        let mut view = troubled(1);
+        assert_eq!(screen(&view, 80, 24).matches("llllll").count(), 8);
+        view.toggle_code();
+        assert!(screen(&view, 80, 24).contains("█▀▀▀▀▀█"));
+        assert!(screen(&view, 80, 20).contains("needs 45 columns and 24 rows"));
+        view.update(troubled(2).stats);
+        assert!(screen(&view, 80, 24).contains("MUTED"));
     }
 
     #[test]

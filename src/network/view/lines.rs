@@ -2,6 +2,7 @@
 
 use melwire_client::{CallerStats, Stats};
 use melwire_codec::Band;
+use ratatui::layout::Size;
 use ratatui::style::{Color, Stylize};
 use ratatui::text::{Line, Span};
 
@@ -54,16 +55,42 @@ pub(super) fn title(view: &View, width: usize) -> Line<'static> {
 /// With no border or indent, so that it can be copied.
 pub(super) fn invite(view: &View, width: usize) -> Vec<Line<'_>> {
     const HEADING: &str = " Others join with `melwire call` and this invite, in quotes:";
-    let Some(invite) = &view.invite else {
+    let Some(invitation) = &view.invitation else {
         return Vec::new();
     };
     let heading = match HEADING.len() <= width {
         true => HEADING,
         false => "Invite for `melwire call`, in quotes:",
     };
-    let rows = invite.as_bytes().chunks(width.max(1));
+    copyable(heading, &invitation.invite, width)
+}
+
+/// As [`invite`], for a browser.
+pub(super) fn link(view: &View, width: usize) -> Vec<Line<'_>> {
+    let lines = |link| copyable(" Or in a browser (c shows a QR code):", link, width);
+    view.link().map(lines).unwrap_or_default()
+}
+
+fn copyable<'a>(heading: &'a str, text: &'a str, width: usize) -> Vec<Line<'a>> {
+    let rows = text.as_bytes().chunks(width.max(1));
     let rows = rows.map(|row| Line::from(String::from_utf8_lossy(row).cyan()));
     std::iter::once(heading.into()).chain(rows).collect()
+}
+
+/// A QR code under a line on how to leave it, or that line alone if the code does not fit.
+pub(super) fn code(rows: &[String], screen: Size) -> Vec<Line<'_>> {
+    let (width, height) = (rows[0].chars().count(), rows.len() + 1);
+    if width > screen.width.into() || height > screen.height.into() {
+        return vec![
+            format!("c goes back. The QR code needs {width} columns and {height} rows").into(),
+        ];
+    }
+    let rows = rows
+        .iter()
+        .map(|row| Line::from(row.as_str().black().on_white()));
+    std::iter::once("c goes back. The call goes on".into())
+        .chain(rows)
+        .collect()
 }
 
 /// The meter, and under it the flags.

@@ -14,6 +14,7 @@ use melwire_client::{Call, Event};
 use tokio::time::MissedTickBehavior;
 
 use self::keys::{Action, Keys};
+pub use self::state::Invitation;
 use self::state::View;
 use self::terminal::Terminal;
 use super::controls::Controls;
@@ -27,13 +28,13 @@ pub async fn show(
     call: &mut Call,
     controls: &mut Controls,
     place: String,
-    invite: Option<String>,
+    invitation: Option<Invitation>,
     warnings: &[Event],
 ) -> io::Result<()> {
     let mut terminal = Terminal::new(controls.push_to_talk);
     let mut input = terminal::input();
     let mut keys = Keys::new(controls.push_to_talk);
-    let mut view = View::new(place, invite, controls.push_to_talk, call.stats());
+    let mut view = View::new(place, invitation, controls.push_to_talk, call.stats());
     warnings.iter().for_each(|warning| view.log(warning));
     let mut ticker = tokio::time::interval(REDRAW_EVERY);
     ticker.set_missed_tick_behavior(MissedTickBehavior::Skip);
@@ -81,6 +82,7 @@ pub async fn show(
             Some(Action::HangUp) => return Ok(()),
             Some(Action::Suspend) => terminal.suspend(),
             Some(Action::Adjust(adjustment)) => call.adjust(adjustment),
+            Some(Action::ToggleCode) => view.toggle_code(),
             Some(Action::Select(step)) => view.select(step),
             Some(Action::ForSelected(adjustment)) => {
                 if let Some(caller) = view.selected() {

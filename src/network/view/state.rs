@@ -5,15 +5,24 @@ use std::fmt::Display;
 
 use melwire_client::{CallerStats, Stats};
 
-use crate::network::progress;
+use crate::network::{progress, qr};
 
 const KEPT_EVENTS: usize = 50;
 /// Speech that could not be sent is flagged for so long, so that it is seen.
 const UNSENT_HOLD_S: f64 = 2.0;
 
+/// How others join a host's call.
+pub struct Invitation {
+    pub invite: String,
+    /// For a browser, if the server has the page.
+    pub link: Option<String>,
+}
+
 pub(super) struct View {
     pub place: String,
-    pub invite: Option<String>,
+    pub invitation: Option<Invitation>,
+    /// The rows of the link's QR code, while it is shown in place of all else.
+    pub code: Option<Vec<String>>,
     pub push_to_talk: bool,
     pub stats: Stats,
     /// Newest first.
@@ -24,10 +33,16 @@ pub(super) struct View {
 }
 
 impl View {
-    pub fn new(place: String, invite: Option<String>, push_to_talk: bool, stats: Stats) -> Self {
+    pub fn new(
+        place: String,
+        invitation: Option<Invitation>,
+        push_to_talk: bool,
+        stats: Stats,
+    ) -> Self {
         Self {
             place,
-            invite,
+            invitation,
+            code: None,
             push_to_talk,
             stats,
             events: VecDeque::new(),
@@ -40,7 +55,20 @@ impl View {
         if stats.frames_unsent > self.stats.frames_unsent {
             self.unsent_at_s = Some(stats.duration_s);
         }
+        if stats.callers.len() > self.stats.callers.len() {
+            // Someone has come, so the code has done its job.
+            self.code = None;
+        }
         self.stats = stats;
+    }
+
+    pub fn link(&self) -> Option<&str> {
+        self.invitation.as_ref()?.link.as_deref()
+    }
+
+    pub fn toggle_code(&mut self) {
+        let link = self.link().filter(|_| self.code.is_none());
+        self.code = link.and_then(|link| qr::rows(link).ok());
     }
 
     pub fn log(&mut self, event: impl Display) {

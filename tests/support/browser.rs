@@ -1,6 +1,7 @@
 //! Headless Chromium, driven through ChromeDriver's WebDriver protocol on loopback.
 //!
 //! It needs `chromedriver` on the path, as from Debian's chromium-driver.
+#![allow(dead_code, reason = "each suite uses a part")]
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
@@ -10,11 +11,9 @@ use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 
-use crate::shell::Shell;
-
 const PATIENCE: Duration = Duration::from_secs(60);
 const POLL: Duration = Duration::from_millis(20);
-const FLAGS: [&str; 10] = [
+const FLAGS: [&str; 9] = [
     "--headless",
     "--disable-gpu",
     "--disable-quic",
@@ -22,8 +21,8 @@ const FLAGS: [&str; 10] = [
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
-    "--mute-audio",
+    // Only loopback can be reached, also under a name that is not secure without TLS.
+    "--host-resolver-rules=MAP camp.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     "--window-size=1100,900",
 ];
 
@@ -58,17 +57,22 @@ pub fn wait_for<T>(what: &str, mut state: impl FnMut() -> Option<T>) -> T {
 }
 
 impl Browser {
-    /// With a new profile, and its downloads in the shell's `downloads`.
-    pub fn start(shell: &Shell) -> Self {
-        let driver = Command::new("chromedriver")
+    /// A silent one with a new profile in `folder`, and its downloads in `downloads` there.
+    pub fn start(folder: &Path) -> Self {
+        Self::start_with(folder, &mut Command::new("chromedriver"), &["--mute-audio"])
+    }
+
+    /// As [`Browser::start`], with the environment of this command for ChromeDriver, and these flags.
+    pub fn start_with(folder: &Path, driver: &mut Command, own_flags: &[&str]) -> Self {
+        let driver = driver
             .arg("--port=0")
-            .env("TMPDIR", shell.path(""))
-            .stdout(std::fs::File::create(shell.path("driver.log")).unwrap())
+            .env("TMPDIR", folder)
+            .stdout(std::fs::File::create(folder.join("driver.log")).unwrap())
             .stderr(Stdio::null())
             .spawn();
         let driver = Driver(driver.expect("the tests need Debian's chromium-driver"));
         let port = wait_for("ChromeDriver's port", || {
-            let log = shell.text("driver.log");
+            let log = std::fs::read_to_string(folder.join("driver.log")).unwrap();
             let (_, rest) = log.split_once("successfully on port ")?;
             rest.split_once('.')?.0.parse().ok()
         });
@@ -79,15 +83,16 @@ impl Browser {
         };
 
         let mut flags = FLAGS.map(String::from).to_vec();
+        flags.extend(own_flags.iter().map(|flag| flag.to_string()));
         flags.push(format!(
             "--user-data-dir={}",
-            shell.path("profile").display()
+            folder.join("profile").display()
         ));
         // Chromium will not start as root with its sandbox.
-        if shell.quietly("id -u") == "0\n" {
+        if Command::new("id").arg("-u").output().unwrap().stdout == b"0\n" {
             flags.push("--no-sandbox".into());
         }
-        let prefs = json!({ "download.default_directory": shell.path("downloads") });
+        let prefs = json!({ "download.default_directory": folder.join("downloads") });
         let wanted = json!({
             "goog:chromeOptions": { "args": flags, "prefs": prefs },
             "goog:loggingPrefs": { "browser": "WARNING" },
@@ -132,10 +137,72 @@ impl Browser {
     }
 
     pub fn open(&self, file: &Path) {
+        self.go(&format!("file://{}", file.display()));
+    }
+
+    /// Goes on past the warning of a self-signed certificate, as a user would.
+    pub fn go(&self, url: &str) {
+        self.post("/url", json!({ "url": url }));
+        if self.eval("$('#proceed-link') !== null") == true {
+            self.click("#details-button");
+            self.click("#proceed-link");
+            self.wait_until("$('#proceed-link') === null && document.readyState === 'complete'");
+        }
+    }
+
+    /// Sends a command of the DevTools protocol.
+    #[track_caller]
+    pub fn devtools(&self, command: &str, parameters: Value) -> Value {
         self.post(
-            "/url",
-            json!({ "url": format!("file://{}", file.display()) }),
+            "/goog/cdp/execute",
+            json!({ "cmd": command, "params": parameters }),
+        )
+    }
+
+    /// Has each page from now on run this first.
+    pub fn inject(&self, script: &str) {
+        self.devtools(
+            "Page.addScriptToEvaluateOnNewDocument",
+            json!({ "source": script }),
         );
+    }
+
+    /// Presses keys and lets them go, in this order and with no pause: `true` is down.
+    pub fn keys(&self, strokes: &[(&str, bool)]) {
+        let stroke = |(key, is_down): &(&str, bool)| json!({ "type": if *is_down { "keyDown" } else { "keyUp" }, "value": key });
+        let actions = Vec::from_iter(strokes.iter().map(stroke));
+        let keyboard = json!({ "type": "key", "id": "keyboard", "actions": actions });
+        self.post("/actions", json!({ "actions": [keyboard] }));
+    }
+
+    /// Gives the page a phone's screen of this size, which takes touches.
+    pub fn be_a_phone(&self, width: u32, height: u32) {
+        let screen =
+            json!({ "width": width, "height": height, "deviceScaleFactor": 1, "mobile": true });
+        self.devtools("Emulation.setDeviceMetricsOverride", screen);
+        self.devtools(
+            "Emulation.setTouchEmulationEnabled",
+            json!({ "enabled": true }),
+        );
+    }
+
+    /// Puts a finger down or moves it (`touchStart`, `touchMove`), or lifts it (`touchEnd`).
+    pub fn touch(&self, kind: &str, [x, y]: [f64; 2]) {
+        let points = Vec::from_iter((kind != "touchEnd").then(|| json!({ "x": x, "y": y })));
+        self.devtools(
+            "Input.dispatchTouchEvent",
+            json!({ "type": kind, "touchPoints": points }),
+        );
+    }
+
+    /// Where the middle of an element is in the window.
+    #[track_caller]
+    pub fn centre(&self, selector: &str) -> [f64; 2] {
+        let middle = "((box) => [box.x + box.width / 2, box.y + box.height / 2])";
+        let centre = self.eval(&format!(
+            "{middle}($({selector:?}).getBoundingClientRect())"
+        ));
+        serde_json::from_value(centre).unwrap()
     }
 
     /// The value of a JavaScript expression or of its promise. `$` and `$$` select elements.
@@ -158,6 +225,25 @@ impl Browser {
     pub fn texts(&self, selector: &str) -> Vec<String> {
         let texts = format!("$$({selector:?}).map((e) => e.innerText ?? e.textContent)");
         serde_json::from_value(self.eval(&texts)).unwrap()
+    }
+
+    /// Waits until an element that the selector finds is shown, and holds this text.
+    #[track_caller]
+    pub fn wait_for_text(&self, selector: &str, text: &str) {
+        let shown = format!("$$({selector:?}).filter((e) => e.checkVisibility())");
+        let start = Instant::now();
+        while self.eval(&format!(
+            "{shown}.some((e) => e.innerText.includes({text:?}))"
+        )) != true
+        {
+            let is_late = start.elapsed() > PATIENCE;
+            assert!(
+                !is_late,
+                "no {text:?} in {selector} of {:?}",
+                self.texts("body")
+            );
+            std::thread::sleep(POLL);
+        }
     }
 
     #[track_caller]

@@ -1,0 +1,6 @@
+//! The codec for JavaScript. `web/src/codec/melwire.ts` checks the arguments' types, and is the API.
+
+mod files;
+mod frames;
+mod notes;
+mod speech;
