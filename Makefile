@@ -90,7 +90,7 @@ install: web
 web:
 	$(call install_packages,$(WASM_PACKAGES))
 	.ci/cross $(WASM) build --locked --profile wasm $(WASM_MODULES)
-	cargo run --locked --quiet -p melwire-bindgen --features tool -- web/generated \
+	cargo run --locked --quiet -p melwire-bindgen --features tool --example bindgen -- web/generated \
 		"$${CARGO_TARGET_DIR:-target}"/cross/$(WASM)/wasm/melwire_wasm_*.wasm
 	[ web/node_modules/.package-lock.json -nt web/package-lock.json ] || npm ci --prefix web --ignore-scripts --no-audit --no-fund
 	node web/build.js target/web
@@ -117,7 +117,7 @@ test-web: web
 
 # The types of the WebAssembly are generated, so it is built first.
 lint-web: web
-	cargo clippy --locked -p melwire-bindgen --features tool -- -D warnings
+	cargo clippy --locked -p melwire-bindgen --features tool --examples -- -D warnings
 	cd web && npx --no-install tsc && npx --no-install eslint --max-warnings 0 . && npx --no-install prettier --check .
 
 # The workspace turns on every feature, so the builds without them are checked apart.

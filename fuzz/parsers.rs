@@ -250,7 +250,8 @@ pub fn handshake(bytes: &[u8]) -> bool {
     };
     read_reason(&payload);
     let refusal = decode::<JoinAnswer>(&payload).and_then(|answer| answer.refusal());
-    decode::<JoinRequest>(&payload).is_some() || refusal.is_some()
+    let hello = decode::<melwire_proto::internal::websocket::Hello>(&payload);
+    decode::<JoinRequest>(&payload).is_some() || refusal.is_some() || hello.is_some()
 }
 
 pub fn invite(bytes: &[u8]) -> bool {

@@ -51,6 +51,17 @@ pub fn store<S: Simd, V: SimdBase<S, Element = f32>>(vector: V, values: &mut [f3
     vector.store_slice(&mut values[at..at + V::LEN]);
 }
 
+/// The lesser in each lane, of numbers that are not NaN.
+///
+/// WebAssembly's own minimum orders NaN and signed zeros, which takes eight instructions on x86.
+#[inline(always)]
+pub fn lesser<S: Simd>(a: f32x16<S>, b: f32x16<S>) -> f32x16<S> {
+    match cfg!(target_family = "wasm") {
+        true => b.simd_lt(a).select(b, a),
+        false => a.min(b),
+    }
+}
+
 /// `start`, `start + 1`, and so on.
 #[inline(always)]
 pub fn counting<S: Simd>(simd: S, start: usize) -> f32x16<S> {

@@ -3,7 +3,13 @@
 use crate::shell::Shell;
 
 /// Blocks that build, wait for a caller or need a package that the tests lack.
-const OUT_OF_REACH: [&str; 4] = ["cargo ", "melwire host", "external.toml", "words.toml"];
+const OUT_OF_REACH: [&str; 5] = [
+    "cargo ",
+    "make ",
+    "melwire host",
+    "external.toml",
+    "words.toml",
+];
 
 /// The page's code blocks in `language`.
 fn blocks<'a>(page: &'a str, language: &'a str) -> impl Iterator<Item = &'a str> {

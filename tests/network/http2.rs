@@ -239,3 +239,31 @@ async fn a_server_that_stops_says_so_on_each_stream() {
     assert_status(Some(call.failure().await), Unavailable, "shutting down");
     assert_status(Some(stream.failure().await), Unavailable, "shutting down");
 }
+
+/// `make test` builds the program as a plain `cargo install` does. tests/web has it with its pages.
+#[test]
+fn a_build_without_pages_tells_the_host_and_a_browser_how_to_get_them() {
+    use std::io::{Read, Write};
+
+    use crate::support::caller::Caller;
+    use crate::support::process::melwire;
+
+    let has_pages = option_env!("MELWIRE_PAGES").is_some_and(|folder| !folder.is_empty());
+    let state = crate::support::Folder::new();
+    let mut host = melwire(&[
+        "host",
+        "--listen",
+        "127.0.0.1:0",
+        "--state-dir",
+        &state.file(""),
+    ]);
+    let host = Caller::start(&mut host, &[]);
+    let joined = host.process.wait_for("joined room");
+    let mut browser = std::net::TcpStream::connect(joined.rsplit(' ').next().unwrap()).unwrap();
+    let mut page = String::new();
+    browser.write_all(b"GET /web/ HTTP/1.0\r\n\r\n").unwrap();
+    browser.read_to_string(&mut page).unwrap();
+    for text in [host.process.log(), page] {
+        assert_eq!(text.contains("`make install`"), !has_pages, "{text}");
+    }
+}

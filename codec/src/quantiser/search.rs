@@ -4,7 +4,7 @@ use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 
 use super::codebook::{Codebook, Costs, ENTRIES};
 use super::layout::{LATENT, Latent, PitchWeights, SHAPE, STAGES};
-use crate::vector::{WIDE, set_bits, wide};
+use crate::vector::{WIDE, lesser, set_bits, wide};
 
 /// A frame that starts with these bytes is digital silence. The search never picks them.
 pub(crate) const SILENCE: [u8; 2] = [0, 0];
@@ -160,8 +160,8 @@ fn cheapest<S: Simd>(simd: S, costs: &[Costs]) -> [usize; BEAM] {
     for costs in costs {
         for at in (0..ENTRIES).step_by(2 * WIDE) {
             minima = [
-                minima[0].min(wide(simd, &costs.0, at)),
-                minima[1].min(wide(simd, &costs.0, at + WIDE)),
+                lesser(minima[0], wide(simd, &costs.0, at)),
+                lesser(minima[1], wide(simd, &costs.0, at + WIDE)),
             ];
         }
     }

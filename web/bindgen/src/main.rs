@@ -5,9 +5,7 @@ use wasm_bindgen_cli_support::Bindgen;
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut paths = std::env::args_os().skip(1);
-    let folder = paths
-        .next()
-        .ok_or("usage: melwire-bindgen FOLDER MODULE...")?;
+    let folder = paths.next().ok_or("usage: bindgen FOLDER MODULE...")?;
     for module in paths {
         Bindgen::new()
             .input_path(module)
