@@ -24,7 +24,7 @@ WASM_MODULES := -p melwire-wasm-call -p melwire-wasm-codec
 CORE := -p melwire-call -p melwire-link -p melwire-codec
 NOT_IN_CORE := tokio|tonic|prost|h2|rustls|cpal|symphonia
 
-TEST_WHEELS := cryptography grpcio grpcio-tools jiwer numpy pystoi pytest scipy soundfile soxr
+TEST_WHEELS := bjontegaard cryptography grpcio grpcio-tools jiwer numpy pystoi pytest scipy soundfile soxr
 LINT_WHEELS := matplotlib mypy==2.5.0 numpy ruff==0.17.8
 BENCH_WHEELS := matplotlib numpy pesq pystoi scipy soundfile soxr
 # The model that predicts opinion. It brings PyTorch, some gigabytes.

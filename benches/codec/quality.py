@@ -1,13 +1,9 @@
 """Quality against bitrate, and under harder conditions."""
 
-import csv
-import shlex
-import sys
-import tempfile
 from pathlib import Path
 
 import table
-from programs import MELWIRE, NOTES, PROJECT, USUAL, Codec, run
+from programs import NOTES, USUAL, Codec
 from scoring import CLEAN, Condition, score
 from sound import NARROW_HZ, WIDE_HZ
 
@@ -75,27 +71,3 @@ def hard_speech(files: Files, noises: Files) -> None:
         for name, case in cases.items()
     )
     table.show("Harder speech, by ESTOI", ["speech", "Melwire 1200", "Codec 2 2400"], rows)
-
-
-def frame_loss(speech: Path) -> None:
-    """By a sweep, since no file can hold a lost frame."""
-    metric = shlex.join([sys.executable, str(PROJECT / "lab/sweeps/pesq_metric.py")])
-    grid = f"""
-        loss_percent = [0, 5]
-        method = [{{ name = "codec", bitrate = 1200 }}]
-        metric = [{{ name = "pesq", run = '''{metric} {{reference}} {{degraded}}''' }}]
-    """
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        (folder / "grid.toml").write_text(grid)
-        run([MELWIRE, "sweep", str(speech), "--config", "grid.toml", "--out", "report"], folder)
-        summary = csv.DictReader((folder / "report/summary.csv").read_text().splitlines())
-    rows = (
-        [
-            f"{float(row['loss_percent']):g}",
-            f"{float(row['pesq']):.2f}",
-            f"{float(row['estoi']):.3f}",
-        ]
-        for row in summary
-    )
-    table.show("Frames lost at random, at 1200 bit/s", ["lost, %", "PESQ", "ESTOI"], rows)

@@ -56,7 +56,6 @@ def main() -> None:
         quality.hard_speech(
             files, tuple(sound.files_in(arguments.noise)) if arguments.noise else ()
         )
-        quality.frame_loss(arguments.speech)
         if arguments.pitch:
             pitch.errors(arguments.pitch)
     if "opinion" in parts:

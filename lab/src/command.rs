@@ -70,6 +70,25 @@ impl Template {
         })
     }
 
+    /// The steps up to the first that mentions a placeholder, and the others, which may be none.
+    pub(crate) fn split_after(&self, name: &str) -> [Self; 2] {
+        let (steps, placeholder) = (Vec::from_iter(self.steps()), format!("{{{name}}}"));
+        let first = steps
+            .iter()
+            .position(|step| step.iter().any(|word| word.contains(&placeholder)));
+        let (before, after) = steps.split_at(first.map_or(steps.len(), |index| index + 1));
+        [before, after].map(|steps| Self {
+            words: steps.join(&String::from("&&")),
+            folder: self.folder.clone(),
+        })
+    }
+
+    /// Each step's program, with its path from the folder if it has one.
+    pub(crate) fn programs(&self) -> impl Iterator<Item = (String, PathBuf)> {
+        let commands = self.steps().map(|step| self.command(step, &[]));
+        commands.map(|(name, command)| (name, command.get_program().into()))
+    }
+
     /// Whether it is one program, with nothing to fill in.
     pub(crate) fn is_plain(&self) -> bool {
         self.steps().count() == 1 && self.placeholders().next().is_none()
@@ -81,7 +100,9 @@ impl Template {
     }
 
     fn steps(&self) -> impl Iterator<Item = &[String]> {
-        self.words.split(|word| word == "&&")
+        self.words
+            .split(|word| word == "&&")
+            .filter(|step| !step.is_empty())
     }
 
     fn command(&self, step: &[String], values: &[(&str, String)]) -> (String, Command) {

@@ -9,7 +9,9 @@ use crate::{Error, Speech};
 
 /// The files of a folder of speech and of the folders in it, in a fixed order.
 pub struct Corpus {
-    root: PathBuf,
+    pub(crate) root: PathBuf,
+    /// Set if it has left files out.
+    pub(crate) limit: Option<usize>,
     pub(crate) files: Vec<PathBuf>,
     /// About what could not be listed.
     pub(crate) warnings: Vec<String>,
@@ -50,6 +52,7 @@ impl Corpus {
         }
         Ok(Self {
             root,
+            limit: None,
             files,
             warnings,
         })
@@ -68,6 +71,7 @@ impl Corpus {
         };
         if chosen.len() < self.files.len() {
             let ends = [chosen.get(1..).unwrap_or_default(), &[self.files.len()]].concat();
+            self.limit = Some(count);
             self.files = chosen.iter().zip(&ends).map(pick).collect();
         }
         self

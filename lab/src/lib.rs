@@ -19,6 +19,7 @@
 //! ```
 
 mod analysis;
+mod channel;
 mod command;
 mod corpus;
 mod dsp;

@@ -95,6 +95,10 @@ impl<'a> Settings<'a> {
         })
     }
 
+    pub(crate) fn is_given(&self, key: &str) -> bool {
+        self.given.iter().any(|pair| pair.0 == key)
+    }
+
     pub(crate) fn path(&mut self, key: &str, allowed: &str) -> Result<PathBuf, Error> {
         Ok(self.folder.join(self.text(key, allowed)?))
     }

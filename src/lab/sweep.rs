@@ -11,6 +11,7 @@ Examples:
 
 A grid.toml:
   loss_percent = [0, 5]
+  baseline = \"imai step=0.25\"
   [[method]]
   name = \"imai\"
   step = [0.125, 0.25, 0.5]";
@@ -20,7 +21,7 @@ A grid.toml:
 pub struct Sweep {
     #[command(flatten)]
     folder: Folder,
-    /// The folder for report.html, results.csv, summary.csv and the blind test listening.html
+    /// The folder for report.html, its figures and tables, and the blind test listening.html
     #[arg(long, value_name = "FOLDER")]
     out: PathBuf,
     /// A grid in TOML, whose commands are run [default: the codec, Imai's vocoder and installed codecs]
@@ -36,6 +37,7 @@ impl Sweep {
             Some(path) => melwire_lab::Sweep::open(path, self.band.band())?,
             None => melwire_lab::Sweep::standard(self.band.band()),
         };
+        let sweep = sweep.built_from(option_env!("MELWIRE_COMMIT"));
         let corpus = self.folder.open()?;
         let warnings = with_progress("measuring", |progress| {
             sweep.run(&corpus, &self.out, progress)

@@ -87,7 +87,7 @@ fn files_and_conditions_can_be_named_and_what_cannot_be_rated_is_reported() {
         "a.toml",
         "noise = ['none', 'white']\n[listening]\nfiles = ['a.wav', 'c.wav']\n\
          conditions = ['original, white noise at 10 dB', 'absent']\n[[method]]\nname = 'original'\n\
-         [[method]]\nname = 'command'\nlabel = 'absent'\nrun = 'no-such-codec {in} {out}'\n",
+         [[method]]\nname = 'command'\nlabel = 'absent'\nrun = 'sh -c \"test $(soxi -s {in}) != 24000\" && sox {in} {out}'\n",
     );
     let (_, warnings) = shell.run(SWEEP);
     for words in [
@@ -105,6 +105,39 @@ fn files_and_conditions_can_be_named_and_what_cannot_be_rated_is_reported() {
 }
 
 #[test]
+fn each_trial_has_the_same_methods_under_one_noise() {
+    let shell = with_speech();
+    let grid = "noise = ['none', 'white']\nsnr_db = [0, 5, 10, 20]\nexamples = 0\n\
+                [[method]]\nname = 'codec'\nbitrate = [400, 1200, 3200]\n[[method]]\nname = 'codec2'\n";
+    shell.write("a.toml", format!("listening.conditions = 3\n{grid}"));
+    shell.quietly(SWEEP);
+    let (key, page) = (key(&shell).1, shell.text("out/listening.html"));
+    let mut channels = Vec::new();
+    for trial in page.split("class=\"recordings\"").skip(1) {
+        let sounds = Vec::from_iter(
+            key.iter()
+                .filter(|row| trial.contains(&format!("\"{}\"", row["sound"]))),
+        );
+        let [controls @ .., low, high, peer] = &sounds[..] else {
+            panic!()
+        };
+        let names = [low, high, peer].map(|row| format!("{} {}", row["method"], row["settings"]));
+        assert_eq!(
+            names,
+            ["codec bitrate=400", "codec bitrate=3200", "codec2 "]
+        );
+        assert!(controls.len() == 2 && sounds.iter().all(|row| row["file"] == low["file"]));
+        assert!(low["snr_db"] == high["snr_db"] && low["snr_db"] == peer["snr_db"]);
+        channels.push(low["snr_db"].clone());
+    }
+    assert_eq!(channels, ["", "", "0", "0", "10", "10", "20", "20"]);
+
+    let named = "listening.conditions = ['codec2', 'codec bitrate=400, white noise at 5 dB']";
+    shell.write("a.toml", format!("{named}\n{grid}"));
+    shell.warns(SWEEP, "only those under the same one meet in a trial");
+}
+
+#[test]
 fn no_files_means_no_test() {
     let shell = with_speech();
     shell.write(
@@ -112,11 +145,8 @@ fn no_files_means_no_test() {
         "listening.files = 0\n[[method]]\nname = 'original'\n",
     );
     shell.quietly(SWEEP);
-    assert!(
-        !shell
-            .quietly("ls out; cat out/report.html")
-            .contains("listening")
-    );
+    assert!(!shell.quietly("ls out").contains("listening"));
+    assert!(!shell.text("out/report.html").contains("listening.html"));
 }
 
 #[test]

@@ -5,12 +5,15 @@
 mod bad_input;
 #[path = "../support/browser.rs"]
 mod browser;
+mod channels;
 mod coding;
 mod documents;
 mod exchange;
 mod ffmpeg;
+mod figures;
 mod forms;
 mod fuzz;
+mod gestures;
 mod lab;
 mod listening;
 mod memory;
@@ -19,6 +22,7 @@ mod notes;
 mod outputs;
 mod packages;
 mod pages;
+mod paired;
 mod promises;
 mod ratings;
 mod recordings;

@@ -17,10 +17,10 @@ const SYSTEMS: [(&str, &str, usize); 5] = [
     ("codec bitrate=3200", "2", 60),
     ("vocoder", "3", 80),
 ];
-const HOME: &str = "\u{e011}";
+pub const HOME: &str = "\u{e011}";
 const PAGE_UP: &str = "\u{e00e}";
 const RIGHT: &str = "\u{e014}";
-const ENTER: &str = "\u{e007}";
+pub const ENTER: &str = "\u{e007}";
 const ESCAPE: &str = "\u{e00c}";
 
 /// Keeps each sound that the page starts, with where in it and when.
@@ -33,13 +33,12 @@ const EAVESDROP: &str = "{
     };
 }";
 
-fn swept() -> (Shell, Browser) {
+pub fn swept() -> (Shell, Browser) {
     let shell = with_speech();
     shell.write("a.toml", GRID);
     shell.quietly("melwire sweep speech --out out --config a.toml");
     let browser = Browser::start(&shell.path(""));
-    let spy = json!({ "cmd": "Page.addScriptToEvaluateOnNewDocument", "params": { "source": EAVESDROP } });
-    browser.post("/goog/cdp/execute", spy);
+    browser.inject(EAVESDROP);
     (shell, browser)
 }
 
@@ -125,6 +124,7 @@ impl<'a> Ear<'a> {
         browser.post("/alert/dismiss", json!({}));
         browser.click("#save");
         browser.click("#again");
+        browser.post("/alert/accept", json!({}));
         order
     }
 }
@@ -136,10 +136,11 @@ fn ratings_given_by_ear_come_back_under_their_conditions() {
     shell.quietly("mkdir elsewhere; cp out/listening.html elsewhere");
     browser.open(&shell.path("elsewhere/listening.html"));
 
-    // Each rating is its own, so that any mix-up shows. The last listener misses one reference.
+    // Each rating is its own, so that any mix-up shows. The last listener takes the vocoder for one reference.
     let names = ["Ann", "=Zoë \"B\", <b>", "Cy"];
     let rating = |listener: usize, file: usize, system: usize| match (listener, file, system) {
         (2, 1, 0) => 70,
+        (2, 1, 4) | (_, _, 0) => 100,
         _ => SYSTEMS[system].2 - 2 * listener - file,
     };
     let orders = [0, 1, 2].map(|listener| {
@@ -153,7 +154,8 @@ fn ratings_given_by_ear_come_back_under_their_conditions() {
         (count == "3\n").then_some(())
     });
 
-    shell.warns(
+    crate::ratings::warns(
+        &shell,
         "melwire ratings out downloads",
         "Cy missed the hidden reference in 1 of 2 trials, and is left out",
     );
@@ -171,7 +173,7 @@ fn ratings_given_by_ear_come_back_under_their_conditions() {
         assert_eq!(row["rating"], expected.to_string(), "{row:?}");
     }
     let summary = rows(&shell, "out/listening-summary.csv");
-    for (condition, _, highest) in SYSTEMS {
+    for &(condition, _, highest) in &SYSTEMS[1..] {
         assert_eq!(value(&summary, condition, "rating"), highest as f64 - 1.5);
         // Two listeners' means that lie 2 apart have a standard error of 1.
         assert_eq!(value(&summary, condition, "rating_ci95"), 12.706);
@@ -179,11 +181,11 @@ fn ratings_given_by_ear_come_back_under_their_conditions() {
 
     browser.open(&shell.path("out/listening-report.html"));
     assert_eq!(
-        browser.texts("circle title"),
+        browser.texts(".marker title"),
         [
-            "codec bitrate=400: 28.5",
-            "codec bitrate=3200: 58.5",
-            "vocoder: 78.5"
+            "Melwire bitrate=400: 28.5 ±12.7, at 413 bit/s",
+            "Melwire bitrate=3200: 58.5 ±12.7, at 3307 bit/s",
+            "Melwire unquantised: 78.5 ±12.7"
         ]
     );
     assert_eq!(
@@ -215,7 +217,7 @@ fn the_report_sorts_draws_and_plays(browser: &Browser) {
     // The first chart is of ESTOI, which rises with the bitrate.
     browser.wait_until(
         "(([poor, rich]) => rich.x > poor.x + 100 && rich.y < poor.y)(
-            $$('figure:first-child circle').map((point) => point.getBoundingClientRect()))",
+            $$('figure:first-child .marker:has(title)').map((point) => point.getBoundingClientRect()))",
     );
     browser.wait_until("$$('img').filter((image) => image.naturalWidth > 0).length == 8");
     browser.wait_until("$$('audio').filter((player) => player.duration > 1).length == 8");
@@ -247,7 +249,7 @@ fn the_test_switches_in_step_and_loses_no_rating(browser: &Browser) {
     assert!(browser.texts("[aria-pressed=true]").is_empty());
 
     // A click on the middle of a slider leaves it where it was, and is a rating all the same.
-    browser.click(".sound:nth-child(2) input");
+    browser.click(".sound:nth-child(2) .track");
     assert_eq!(browser.texts("output"), ["–", "50", "–", "–", "–"]);
     assert_eq!(browser.texts("#remaining"), ["Still to rate: A C D E"]);
 

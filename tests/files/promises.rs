@@ -127,7 +127,7 @@ fn a_sweep_keeps_its_keys_and_columns() {
     shell.quietly("mkdir speech; cp in.wav speech; melwire sweep speech --out out --config a.toml");
     let expected = "file,seconds,condition,method,settings,noise,snr_db,loss_percent,bitrate,\
         estoi,stoi,mcd_db,lsd_db,envelope_db,gross_pitch_percent,fine_pitch_cents,voicing_percent,\
-        rule_missed_percent,rule_false_percent,speed,synthesis_speed\n\
+        rule_missed_percent,rule_false_percent,speed,synthesis_speed,burst_ms,ber_percent,seed\n\
         in.wav,3,\"plain, white noise at 20 dB\",plain,,white,20,0,,0.";
     let results = shell.text("out/results.csv");
     assert!(results.starts_with(expected), "{results}");

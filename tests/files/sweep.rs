@@ -116,24 +116,26 @@ fn any_program_can_be_a_codec_or_a_metric() {
         "a.toml",
         "[[method]]\nname = 'command'\nlabel = 'g711'\nlaw = ['ul', 'al']\n\
          run = 'sox -D {in} -t {law} {coded} && sox -t {law} -r {rate_hz} -c 1 {coded} {out} pad 0.05'\n\
-         [[method]]\nname = 'command'\nlabel = 'absent'\nrun = 'no-such-codec {in} {out}'\n\
-         [[method]]\nname = 'command'\nlabel = 'broken'\nrun = 'false {in} {out}'\n\
+         [[method]]\nname = 'opus'\n\
+         [[method]]\nname = 'command'\nlabel = 'picky'\nrun = 'sh -c \"test $(soxi -s {in}) = 24000\" && sox {in} {out}'\n\
          [[metric]]\nname = 'length'\nrun = 'soxi -s {degraded}'\n",
     );
-    let (_, warnings) = shell.run("melwire sweep speech --out out --config a.toml");
+    // A machine without Opus.
+    shell.quietly("mkdir bin; ln -s $(command -v melwire sh sox soxi) bin");
+    let (_, warnings) = shell.run("PATH=$PWD/bin melwire sweep speech --out out --config a.toml");
     assert_eq!(
         warnings
-            .matches("skipped absent: no-such-codec is not installed")
+            .matches("skipped opus: opusenc is not installed")
             .count(),
         1,
         "{warnings}"
     );
     assert!(
-        warnings.contains("skipped broken on b.flac: false failed"),
+        warnings.contains("skipped picky on b.flac: sh failed"),
         "{warnings}"
     );
     let results = rows(&shell, "out/results.csv");
-    assert_eq!(results.len(), 4);
+    assert_eq!(results.len(), 5);
     assert_eq!(
         ["bitrate", "length"].map(|column| value(&results, "g711 law=al", column)),
         [64_000.0, 24_000.0]
@@ -200,6 +202,8 @@ fn a_limit_passes_over_the_transcripts_beside_the_speech() {
 #[test]
 fn a_wrong_sweep_is_refused_with_the_place_and_the_cause() {
     let shell = with_speech();
+    shell
+        .quietly("mkdir -p empty text used/report-files mine/report-figures; echo no > text/a.wav");
     for (config, words) in [
         ("", "a.toml: is empty"),
         ("version = 2\nnovelty = 1", "version 2, newer"),
@@ -216,6 +220,49 @@ fn a_wrong_sweep_is_refused_with_the_place_and_the_cause() {
         ),
         ("[[method]]\nname = 'imai'\nstep = [1, 1]", "comes twice"),
         ("loss_percent = 101", "from 0 to 100"),
+        ("ber_percent = 51", "from 0 to 50"),
+        ("burst_ms = 80", "burst_ms needs a loss"),
+        ("loss_percent = 5\nburst_ms = 39", "from 40 to 10000"),
+        (
+            "loss_percent = 70\nburst_ms = 80",
+            "too short for a loss of 70 %",
+        ),
+        ("loss_percent = 100\nburst_ms = 80", "too short"),
+        ("seed = [1, -2]", "seed must be a whole number"),
+        ("seed = [1, 1]", "the seed `1` comes twice"),
+        (
+            "noise = 'text'",
+            "the folder text must hold 1 to 100 sound files",
+        ),
+        ("folder = 'text'", "absolute path"),
+        (
+            "baseline = 'Opus'\n[[method]]\nname = 'opus'",
+            "has no `Opus`; choose from `opus`",
+        ),
+        (
+            "ber_percent = 1\n[[method]]\nname = 'opus'",
+            "none of its methods can take part",
+        ),
+        (
+            "[[metric]]\nname = 'a'\nrun = 'a {degraded}'\nrange = [1, nan]",
+            "[least, most]",
+        ),
+        (
+            "[[method]]\nname = 'command'\nrun = 'cp {in} {out}'\ncoded_frame_bytes = 2",
+            "one that reads it",
+        ),
+        (
+            "[[method]]\nname = 'command'\nrun = 'sxo {in} {out}'",
+            "the run of command run=sxo {in} {out} does not work: sxo is not installed",
+        ),
+        (
+            "[[method]]\nname = 'command'\nlabel = 'mine'\nrun = 'sox {in} {out} {effect}'\neffect = ['norm', 'nrom']",
+            "the run of mine effect=nrom does not work: sox failed",
+        ),
+        (
+            "[[method]]\nname = 'command'\nrun = 'true {in} {out}'",
+            "does not work: the command's output",
+        ),
         ("snr_db = 5", "needs a noise"),
         ("noise = 'rain.wav'", "rain.wav: No such file"),
         (
@@ -226,14 +273,13 @@ fn a_wrong_sweep_is_refused_with_the_place_and_the_cause() {
         shell.write("a.toml", config);
         shell.refuses("melwire sweep speech --out out --config a.toml", words);
     }
-    shell.quietly(
-        "mkdir -p empty text used/report-files; echo no > text/a.wav; cp in.wav used/report-files",
-    );
+    shell.quietly("cp in.wav used/report-files; touch mine/report-figures/final.svg");
     shell.refuses("melwire sweep empty --out out", "holds no files");
     shell.refuses(
         "melwire sweep text --out out",
         "no speech that could be used (skipped a.wav",
     );
     shell.refuses("melwire sweep speech --out used", "in.wav is in the way");
+    shell.refuses("melwire sweep speech --out mine", "final.svg is in the way");
     shell.refuses("melwire sweep speech --out in.wav", "in.wav: ");
 }

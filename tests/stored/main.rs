@@ -66,7 +66,10 @@ fn a_unit_database_gives_the_sound_that_it_gave() {
 #[test]
 fn a_listeners_file_and_its_key_give_each_rating_to_its_condition() {
     let shell = with_samples("ratings");
-    shell.quietly("melwire ratings . ratings-*.csv --out now");
+    shell.warns(
+        "melwire ratings . ratings-*.csv --out now",
+        "the test is small",
+    );
     let [then, now] =
         ["listening-results.csv", "now/listening-results.csv"].map(|name| shell.text(name));
     assert_eq!(now.lines().count(), then.lines().count());

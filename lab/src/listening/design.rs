@@ -14,6 +14,8 @@ use crate::report::{Clip, Condition, Report};
 const DEFAULT_FILES: usize = 3;
 /// A trial takes minutes, so more than this is beyond one sitting.
 const MAX_FILES: usize = 20;
+/// Each noise or loss that is rated takes a trial for every file.
+const MAX_CHANNELS: usize = 4;
 const DEFAULT_CONDITIONS: usize = 8;
 /// With the hidden reference and the anchor, the twelve sounds that MUSHRA allows in a trial.
 const MAX_CONDITIONS: usize = 10;
@@ -135,31 +137,61 @@ impl Design {
         audible
     }
 
-    /// The indices of the conditions to be rated. Each has a sound for every one of `clips`, so
-    /// that all means are over the same speech.
+    /// The indices of the conditions to be rated, in a group for each channel. Each has a sound for every
+    /// one of `clips`, so that all means are over the same speech.
     pub(super) fn choose_conditions(
         &self,
         report: &Report,
         clips: &[&Clip],
         warnings: &mut Vec<String>,
-    ) -> Vec<usize> {
+    ) -> Vec<Vec<usize>> {
         let is_whole = |index: &usize| clips.iter().all(|clip| clip.trials[*index].is_some());
-        let all = 0..report.conditions.len();
+        let (all, conditions) = (0..report.conditions.len(), &report.conditions);
+        // A channel's conditions lie together.
+        let by_channel = |indices: Vec<usize>| {
+            let groups = indices.chunk_by(|a, b| conditions[*a].channel == conditions[*b].channel);
+            Vec::from_iter(groups.map(<[usize]>::to_vec))
+        };
+        let variants = |group: &[usize]| {
+            Vec::from_iter(group.iter().map(|index| conditions[*index].variant()))
+        };
         match &self.conditions {
             Choice::Count(count) => {
-                let distinct = cheapest_of_alike(report, clips, all.filter(is_whole).collect());
-                sample_curves(&report.conditions, &distinct, *count)
+                let groups = by_channel(all.filter(is_whole).collect());
+                let fullest = groups.iter().rev().max_by_key(|group| group.len()).cloned();
+                let distinct = cheapest_of_alike(report, clips, fullest.unwrap_or_default());
+                let chosen = variants(&sample_curves(conditions, &distinct, *count));
+                let rated = |group: usize| {
+                    let same = groups[group]
+                        .iter()
+                        .filter(|index| chosen.contains(&conditions[**index].variant()));
+                    Some(Vec::from_iter(same.copied())).filter(|same| !same.is_empty())
+                };
+                let channels = (MAX_FILES / clips.len()).clamp(1, MAX_CHANNELS);
+                ends_included(groups.len(), channels)
+                    .filter_map(rated)
+                    .collect()
             }
             Choice::Names(names) => {
-                let named = all.filter(|index| names.contains(&report.conditions[*index].name));
+                let named = all.filter(|index| names.contains(&conditions[*index].name));
                 let (whole, failed): (Vec<_>, Vec<_>) = named.partition(is_whole);
                 warnings.extend(failed.iter().map(|index| {
                     format!(
                         "left {} out of the listening test: it failed on one of the test's files",
-                        report.conditions[*index].name
+                        conditions[*index].name
                     )
                 }));
-                whole
+                let groups = by_channel(whole);
+                if groups
+                    .windows(2)
+                    .any(|pair| variants(&pair[0]) != variants(&pair[1]))
+                {
+                    warnings.push(
+                        "listening.conditions names other methods under one noise or loss than under another; \
+                         only those under the same one meet in a trial".into(),
+                    );
+                }
+                groups
             }
         }
     }
@@ -227,7 +259,7 @@ mod tests {
     /// Samples curves of these lengths, which lie one after another.
     fn sample(lengths: &[usize], count: usize) -> Vec<usize> {
         let curve = |(number, length): (usize, &usize)| {
-            vec![Condition::new("", "", &number.to_string(), None, 0.0); *length]
+            vec![Condition::new("", "", &number.to_string(), None, Default::default()); *length]
         };
         let conditions: Vec<_> = lengths.iter().enumerate().flat_map(curve).collect();
         let all: Vec<usize> = (0..conditions.len()).collect();

@@ -1,13 +1,15 @@
 //! What the codes of a listening test stand for, and the CSV file that keeps it.
 
+use std::collections::HashSet;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use super::sheet::{self, Row};
 use crate::Error;
+use crate::channel::Impairment;
 use crate::exchange::{decode_text, read_small};
-use crate::report::tables::{self, CONDITION_COLUMNS, describe, number, text};
-use crate::report::{Condition, KEY_FOLDER};
+use crate::report::tables::{self, CONDITION_COLUMNS, describe, describe_channel, number, text};
+use crate::report::{Condition, KEY_FOLDER, style_of};
 
 /// With no vowels or digits, a code is never a word, a number or a date.
 const CODE_LETTERS: &[u8] = b"bcdfghjkmnpqrstvwxz";
@@ -60,6 +62,14 @@ impl System {
         let rest = [self.role.name().into(), number(self.bitrate)];
         describe(&self.condition).into_iter().chain(rest)
     }
+
+    /// What the key has after those.
+    pub(super) fn key_cells(&self) -> impl Iterator<Item = String> {
+        let curve = [text(&self.condition.curve)].into_iter();
+        curve
+            .chain(describe_channel(&self.condition))
+            .chain([self.condition.style.to_string()])
+    }
 }
 
 /// A system's version of a file.
@@ -85,12 +95,12 @@ impl Key {
 
     pub(super) fn to_csv(&self) -> Vec<u8> {
         let header = ["sound", "file"].into_iter().chain(System::columns());
-        let mut rows = vec![header.chain(["curve"]).map(text).collect()];
+        let mut rows = vec![header.chain(LATER_COLUMNS).map(text).collect()];
         rows.extend(self.sounds.iter().map(|sound| {
             let system = &self.systems[sound.system];
             let cells = [sound.code.clone(), text(&sound.file)].into_iter();
             let cells = cells.chain(system.cells());
-            cells.chain([text(&system.condition.curve)]).collect()
+            cells.chain(system.key_cells()).collect()
         }));
         tables::write(&rows)
     }
@@ -119,8 +129,17 @@ impl Key {
             systems: Vec::new(),
             sounds: Vec::new(),
         };
-        for row in &rows {
-            let ([code, file, ..], system) = (&row.cells, read_system(row)?);
+        let later = sheet::read(text, LATER_COLUMNS)?.unwrap_or_default();
+        for (number, row) in rows.iter().enumerate() {
+            let earlier_curves = key
+                .systems
+                .iter()
+                .filter(|it| it.role == Role::Condition)
+                .map(|it| &*it.condition.curve);
+            let ([code, file, ..], system) = (
+                &row.cells,
+                read_system(row, later.get(number), earlier_curves)?,
+            );
             let is_same = |other: &System| {
                 other.role == system.role && other.condition.name == system.condition.name
             };
@@ -149,6 +168,10 @@ impl Key {
         sounds.position(|sound| sound.code.eq_ignore_ascii_case(code))
     }
 
+    pub(super) fn file_count(&self) -> usize {
+        HashSet::<_>::from_iter(self.sounds.iter().map(|sound| &sound.file)).len()
+    }
+
     /// The indices of the sounds that have this role.
     pub(super) fn sounds_in(&self, role: Role) -> impl Iterator<Item = usize> {
         let indices = 0..self.sounds.len();
@@ -161,23 +184,43 @@ const READ_COLUMNS: [&str; 10] = [
     "sound", "file", "role", "method", "settings", "curve", "noise", "snr_db", "loss_percent", "bitrate",
 ];
 
-fn read_system(row: &Row<10>) -> Result<System, Error> {
+/// A key of an earlier release has only the first of these.
+const LATER_COLUMNS: [&str; 4] = ["curve", "burst_ms", "ber_percent", "style"];
+
+fn read_system<'a>(
+    row: &Row<10>,
+    later: Option<&Row<4>>,
+    earlier_curves: impl Iterator<Item = &'a str>,
+) -> Result<System, Error> {
     #[rustfmt::skip]
     let [_, _, role, method, settings, curve, noise, snr_db, loss_percent, bitrate] = &row.cells;
     let mut roles = [Role::Reference, Role::Anchor, Role::Condition].into_iter();
     let snr_db = row.number("snr_db", snr_db, -100.0..=100.0)?;
     let loss_percent = row.number("loss_percent", loss_percent, 0.0..=100.0)?;
+    let later = |at: usize, most| {
+        later.map_or(Ok(None), |row| {
+            row.number(LATER_COLUMNS[at], &row.cells[at], 0.0..=most)
+        })
+    };
+    let impairment = Impairment {
+        loss_percent: loss_percent.unwrap_or(0.0),
+        burst_ms: later(1, 1e6)?,
+        ber_percent: later(2, 100.0)?.unwrap_or(0.0),
+    };
+    let mut condition = Condition::new(
+        method,
+        settings,
+        curve,
+        snr_db.map(|snr_db| (noise.clone(), snr_db)),
+        impairment,
+    );
+    condition.style =
+        later(3, 1e6)?.map_or_else(|| style_of(curve, earlier_curves), |style| style as usize);
     Ok(System {
         role: roles
             .find(|known| known.name() == role)
             .ok_or_else(|| row.malformed(format_args!("`{role:.20}` is not a role")))?,
-        condition: Condition::new(
-            method,
-            settings,
-            curve,
-            snr_db.map(|snr_db| (noise.clone(), snr_db)),
-            loss_percent.unwrap_or(0.0),
-        ),
+        condition,
         bitrate: row.number("bitrate", bitrate, 0.0..=MAX_BITRATE)?,
     })
 }

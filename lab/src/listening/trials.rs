@@ -10,9 +10,12 @@ use crate::hash::fnv1a;
 use crate::report::{Clip, Condition, LISTENING_PAGE, Report};
 use crate::{Error, Speech};
 
+/// The hidden reference and the anchor, which every trial has.
+const CONTROLS: usize = 2;
+
 pub(crate) struct ListeningTest {
     key: Key,
-    /// One for each file.
+    /// One for each channel and file.
     trials: Vec<Trial>,
 }
 
@@ -25,19 +28,25 @@ impl ListeningTest {
     ) -> Option<Self> {
         let clips = design.clips(report, warnings);
         clips.first()?;
-        let conditions = design.choose_conditions(report, &clips, warnings);
-        if conditions.is_empty() {
+        let groups = design.choose_conditions(report, &clips, warnings);
+        if groups.is_empty() {
             warnings.push("made no listening test: no condition ran on all of its files".into());
             return None;
         }
+        let conditions = groups.concat();
         let systems = systems(report, &conditions);
-        let versions = clips.iter().map(|clip| versions(clip, &conditions));
+        let rounds = Vec::from_iter(
+            groups
+                .iter()
+                .flat_map(|group| clips.iter().map(move |clip| (group, *clip))),
+        );
+        let versions = rounds.iter().map(|(group, clip)| versions(clip, group));
         let versions: Vec<Vec<Speech>> = versions.collect::<Option<_>>()?;
 
         // The codes follow from all that the key will hold, so the same sweep makes the same test,
         // and no other sweep takes its ratings.
         let files = clips.iter().map(|clip| clip.name.clone());
-        let curves = systems.iter().map(|system| system.condition.curve.clone());
+        let curves = systems.iter().flat_map(System::key_cells);
         let words = files
             .chain(curves)
             .chain(systems.iter().flat_map(System::cells));
@@ -51,12 +60,13 @@ impl ListeningTest {
             sounds: Vec::new(),
         };
         let mut trials = Vec::new();
-        for (clip, versions) in clips.iter().zip(versions) {
+        for ((group, clip), versions) in rounds.into_iter().zip(versions) {
+            let first = CONTROLS + conditions.partition_point(|index| *index < group[0]);
             let mut trial = Trial {
                 reference: versions[0].clone(),
                 sounds: Vec::new(),
             };
-            for (system, speech) in versions.into_iter().enumerate() {
+            for (system, speech) in (0..CONTROLS).chain(first..).zip(versions) {
                 let code = key::code(&mut rng);
                 trial.sounds.push((code.clone(), speech));
                 key.sounds.push(Sound {
@@ -87,7 +97,7 @@ impl ListeningTest {
 fn systems(report: &Report, conditions: &[usize]) -> Vec<System> {
     let control = |role, name: &str| System {
         role,
-        condition: Condition::new(name, "", "", None, 0.0),
+        condition: Condition::new(name, "", "", None, Default::default()),
         bitrate: None,
     };
     let edge_khz = stimuli::anchor_edge_hz(report.band) / 1000.0;

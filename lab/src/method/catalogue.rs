@@ -1,5 +1,6 @@
 //! Every method's name. Most are one of a few families with other defaults.
 
+use super::external::{CODEC2, OPUS, SPEEX};
 use super::process::Built;
 use super::{codec, external, mfcc, pribil, source_filter, vocoder};
 use crate::settings::Settings;
@@ -26,11 +27,6 @@ const fn entry(
         preset,
     }
 }
-
-const CODEC2: &str = "c2enc {mode} {in_raw} {coded} && c2dec {mode} {coded} {out_raw}";
-const SPEEX: &str = "speexenc --bitrate {bitrate} --comp 10 {in} {coded} && speexdec --packet-loss {loss} {coded} {out}";
-const OPUS: &str = "opusenc --quiet --speech --hard-cbr --framesize 40 --bitrate {kbps} {in} {coded} \
-                    && opusdec --quiet --no-dither --packet-loss {loss} {coded} {out}";
 
 #[rustfmt::skip]
 pub(super) const CATALOGUE: &[Entry] = &[

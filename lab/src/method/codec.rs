@@ -5,8 +5,8 @@ use std::time::Instant;
 use melwire_codec::note::{Inbox, Options, PackError, Packer, Size};
 use melwire_codec::{Bitrate, DecoderKind, Frame, StreamDecoder, StreamEncoder, blocks};
 
-use super::loss::Loss;
-use super::process::{Built, Process, Resynthesis};
+use super::process::{Built, Fitness, Process, Resynthesis};
+use crate::channel::{Channel, Impairment, SLOT_MS, Timing};
 use crate::settings::Settings;
 use crate::{Error, Speech};
 
@@ -52,34 +52,42 @@ struct Quantised {
 }
 
 impl Process for Quantised {
-    fn run(&self, speech: &Speech, loss: Loss) -> Result<Resynthesis, Error> {
+    fn run(&self, speech: &Speech, channel: Channel) -> Result<Resynthesis, Error> {
         let (mut encoder, mut frames) =
             (StreamEncoder::new(speech.band, self.bitrate)?, Vec::new());
         encoder.push(&speech.samples, &mut frames);
         encoder.finish(&mut frames);
-        let bitstream = Some(frames.iter().flat_map(Frame::as_bytes).copied().collect());
+        let sent = Vec::from_iter(frames.iter().flat_map(Frame::as_bytes).copied());
+        let timing = Timing {
+            frame_ms: SLOT_MS,
+            delay_ms: SLOT_MS * speech.band.delay_samples() as f64
+                / speech.band.frame_samples() as f64,
+        };
+        let (mut received, frame_bytes) = (sent.clone(), self.bitrate.frame_bytes());
+        channel.flip_bits(&mut received, frame_bytes, timing);
+        let lost = channel.lost_frames(timing, frames.len());
 
         let start = Instant::now();
         let (mut decoder, mut samples) =
             (StreamDecoder::with_kind(speech.band, self.kind), Vec::new());
-        for (frame, lost) in frames.iter().zip(loss.packets()) {
-            decoder.push((!lost).then_some(frame), &mut samples)?;
+        for (frame, lost) in received.chunks(frame_bytes).zip(lost) {
+            decoder.push((!lost).then_some(&Frame::new(frame)?), &mut samples)?;
         }
         Ok(Resynthesis {
-            bitstream,
+            bitstream: Some(sent),
             ..finish(speech, samples, start)
         })
     }
 
-    fn can_lose_frames(&self) -> bool {
-        true
+    fn fitness(&self, _: Impairment) -> Fitness {
+        Fitness::Fit
     }
 }
 
 struct Packed(Options);
 
 impl Process for Packed {
-    fn run(&self, speech: &Speech, _: Loss) -> Result<Resynthesis, Error> {
+    fn run(&self, speech: &Speech, _: Channel) -> Result<Resynthesis, Error> {
         let pack = || -> Result<_, PackError> {
             let mut packer = Packer::new(speech.band, self.0)?;
             packer.push(&speech.samples)?;
@@ -99,12 +107,18 @@ impl Process for Packed {
             ..finish(speech, samples, start)
         })
     }
+
+    fn fitness(&self, _: Impairment) -> Fitness {
+        Fitness::Unfit(
+            "a note's packets last seconds, and are refused if damaged; take codec for Melwire's frames",
+        )
+    }
 }
 
 struct Unquantised;
 
 impl Process for Unquantised {
-    fn run(&self, speech: &Speech, _: Loss) -> Result<Resynthesis, Error> {
+    fn run(&self, speech: &Speech, _: Channel) -> Result<Resynthesis, Error> {
         let parameters = speech.parameters().items;
         let start = Instant::now();
         Ok(finish(
@@ -118,7 +132,7 @@ impl Process for Unquantised {
 struct Untouched;
 
 impl Process for Untouched {
-    fn run(&self, speech: &Speech, _: Loss) -> Result<Resynthesis, Error> {
+    fn run(&self, speech: &Speech, _: Channel) -> Result<Resynthesis, Error> {
         Ok(Resynthesis::new(speech.clone()))
     }
 }

@@ -2,11 +2,11 @@
 
 use melwire_codec::Band;
 
-use super::loss::Loss;
 use super::process::{Built, Process, Resynthesis};
 use super::source_filter::hop;
 use crate::analysis::codec_alpha;
 use crate::analysis::mfcc::{FrontEnd, shapeliness};
+use crate::channel::Channel;
 use crate::dsp::excitation::{add_hilbert_pulse, overlap_add, pulses_and_noise};
 use crate::dsp::{Basis, Pitch, Track};
 use crate::filter::mfcc::{FILTER_ORDER, course};
@@ -131,7 +131,7 @@ impl Reconstruction {
 }
 
 impl Process for Reconstruction {
-    fn run(&self, speech: &Speech, _: Loss) -> Result<Resynthesis, Error> {
+    fn run(&self, speech: &Speech, _: Channel) -> Result<Resynthesis, Error> {
         let envelopes = self.front_end.envelopes(&self.front_end.measure(speech));
         let pitch = if self.tracked {
             speech.pitch()
@@ -154,7 +154,7 @@ impl Process for Reconstruction {
 struct FullResidual(FrontEnd);
 
 impl Process for FullResidual {
-    fn run(&self, speech: &Speech, _: Loss) -> Result<Resynthesis, Error> {
+    fn run(&self, speech: &Speech, _: Channel) -> Result<Resynthesis, Error> {
         let envelopes = self.0.envelopes(&self.0.measure(speech));
         let residual = course(&self.0, &envelopes).invert(speech.signal());
         Ok(Resynthesis::timed(speech.band, || {

@@ -3,7 +3,6 @@
 mod catalogue;
 mod codec;
 mod external;
-mod loss;
 mod mfcc;
 mod pribil;
 mod process;
@@ -16,10 +15,12 @@ use std::path::Path;
 
 use melwire_codec::Band;
 
+use crate::channel::{Channel, Impairment};
+use crate::command::Template;
 use crate::settings::{Setting, Settings};
 use crate::{Error, F0Track, MfccFile, Speech};
 use catalogue::CATALOGUE;
-pub(crate) use loss::Loss;
+pub(crate) use process::Fitness;
 use process::Process;
 pub use process::Resynthesis;
 
@@ -98,10 +99,10 @@ impl Method {
     /// # Errors
     /// If the speech is of another band, or an external program fails.
     pub fn run(&self, speech: &Speech) -> Result<Resynthesis, Error> {
-        self.run_with_loss(speech, Loss::NONE)
+        self.run_over(speech, Channel::default())
     }
 
-    pub(crate) fn run_with_loss(&self, speech: &Speech, loss: Loss) -> Result<Resynthesis, Error> {
+    pub(crate) fn run_over(&self, speech: &Speech, channel: Channel) -> Result<Resynthesis, Error> {
         if speech.band != self.band {
             return Err(Error::Invalid(format!(
                 "{} was set up for {} speech",
@@ -111,11 +112,18 @@ impl Method {
         if speech.samples.is_empty() {
             return Ok(Resynthesis::new(speech.clone()));
         }
-        self.process.run(speech, loss)
+        self.process.run(speech, channel)
     }
 
-    pub(crate) fn can_lose_frames(&self) -> bool {
-        self.process.can_lose_frames()
+    pub(crate) fn fitness(&self, impairment: Impairment) -> Fitness {
+        match impairment == Impairment::default() {
+            true => Fitness::Fit,
+            false => self.process.fitness(impairment),
+        }
+    }
+
+    pub(crate) fn template(&self) -> Option<&Template> {
+        self.process.template()
     }
 
     /// Speaks saved MFCCs, at the pitch of `f0` or without it at a fixed one.

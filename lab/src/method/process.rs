@@ -4,7 +4,8 @@ use std::time::{Duration, Instant};
 
 use melwire_codec::Band;
 
-use super::loss::Loss;
+use crate::channel::{Channel, Impairment};
+use crate::command::Template;
 use crate::dsp::Pitch;
 use crate::{Error, F0Track, MfccFile, Speech};
 
@@ -44,12 +45,26 @@ impl Resynthesis {
     }
 }
 
+/// How a method stands to an impairment. The text says what is amiss, and what would mend it.
+pub(crate) enum Fitness {
+    Fit,
+    /// It suffers as much, at other moments than the other methods.
+    Unpaired(&'static str),
+    Unfit(&'static str),
+}
+
 pub(super) trait Process: Send + Sync {
     /// The speech is not empty.
-    fn run(&self, speech: &Speech, loss: Loss) -> Result<Resynthesis, Error>;
+    fn run(&self, speech: &Speech, channel: Channel) -> Result<Resynthesis, Error>;
 
-    fn can_lose_frames(&self) -> bool {
-        false
+    /// Whether it can be run under a loss or a bit error rate that is not zero.
+    fn fitness(&self, _: Impairment) -> Fitness {
+        Fitness::Unfit("it has no frames; take a method that has, such as codec or imai")
+    }
+
+    /// The programs that it runs.
+    fn template(&self) -> Option<&Template> {
+        None
     }
 
     /// Nothing, unless the method speaks from MFCCs alone.

@@ -2,10 +2,10 @@
 
 use melwire_codec::blocks::ORDER;
 
-use super::loss::Loss;
 use super::process::{Built, Process, Resynthesis};
 use crate::analysis::mfcc::FrontEnd;
 use crate::analysis::{Analysis, Shape, codec_alpha};
+use crate::channel::Channel;
 use crate::dsp::excitation::pulses_and_noise;
 use crate::filter::{Form, Mlsa, Pade};
 use crate::settings::Settings;
@@ -113,7 +113,7 @@ pub(super) fn build(settings: &mut Settings) -> Built {
 }
 
 impl Process for SourceFilter {
-    fn run(&self, speech: &Speech, _: Loss) -> Result<Resynthesis, Error> {
+    fn run(&self, speech: &Speech, _: Channel) -> Result<Resynthesis, Error> {
         let (band, cepstra) = (speech.band, self.analysis.mel_cepstra(speech, self.shape));
         let course = || self.filter.follow(&cepstra);
         Ok(match self.output {

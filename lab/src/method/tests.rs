@@ -117,9 +117,19 @@ fn lost_frames_cost_quality() {
     let [speech, _] = recordings();
     for name in ["codec", "imai", "lpc"] {
         let method = Method::new(name, speech.band, &[]).unwrap();
-        let estoi = |percent| {
+        let estoi = |loss_percent| {
+            let impairment = Impairment {
+                loss_percent,
+                ..Impairment::default()
+            };
             let heard = method
-                .run_with_loss(&speech, Loss { percent, seed: 1 })
+                .run_over(
+                    &speech,
+                    Channel {
+                        impairment,
+                        seed: 1,
+                    },
+                )
                 .unwrap()
                 .speech;
             compare(&speech, &heard).estoi.unwrap()

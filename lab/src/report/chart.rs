@@ -1,255 +1,229 @@
-//! SVG charts of one metric, with 95 % confidence intervals.
+//! SVG charts of one metric, with 95 % confidence intervals. A chart holds its own labels, legend and
+//! styles, so that it can be taken out of its page.
 
 use maud::{Markup, html};
 
-use super::statistics::{Estimate, decimals};
-use super::{Column, Summary};
+use super::scale::Scale;
+use super::{Column, Estimate, Summary};
 
 const WIDTH: f64 = 560.0;
-const HEIGHT: f64 = 330.0;
 const MARGIN: f64 = 16.0;
-/// Room for the labels of an axis.
-const AXIS: f64 = 48.0;
+/// The edges of the plot. Its caption is above it, and its axis and legend below.
+const TOP: f64 = 28.0;
+const LEFT: f64 = 68.0;
+const RIGHT: f64 = WIDTH - MARGIN;
+const BOTTOM: f64 = 300.0;
+const AXIS_HEIGHT: f64 = 44.0;
 const NAME_WIDTH: f64 = 250.0;
 const ROW_HEIGHT: f64 = 20.0;
-/// Okabe and Ito's colours, which colour-blind readers can tell apart. Then the dashes change.
+/// The letters that fit half the chart's width, and the whole.
+const HALF_LINE: usize = 32;
+const WHOLE_LINE: usize = 72;
+/// Okabe and Ito's colours, which colour-blind readers can tell apart. In grey, markers and dashes do that.
 const COLOURS: [&str; 7] = [
     "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555",
 ];
-const DASHES: [&str; 4] = ["none", "7 4", "2 3", "9 3 2 3"];
+/// Paths from their centres: a circle, a square, two triangles, a diamond, a cross and an hourglass.
+const MARKERS: [&str; 7] = [
+    "m-4 0a4 4 0 1 0 8 0a4 4 0 1 0-8 0z",
+    "m-3.5-3.5h7v7h-7z",
+    "m0-5l4.5 8h-9z",
+    "m0-5l5 5l-5 5l-5-5z",
+    "m0 5l4.5-8h-9z",
+    "m-1-5h2v4h4v2h-4v4h-2v-4h-4v-2h4z",
+    "m-4-4h8l-8 8h8z",
+];
+const DASHES: [&str; 6] = ["none", "7 4", "2 3", "10 3 2 3", "14 5", "6 2 2 2 2 2"];
 
-/// Maps values to pixels.
-struct Scale {
-    range: [f64; 2],
-    pixels: [f64; 2],
+pub(super) struct Chart {
+    title: String,
+    height: f64,
+    drawing: Markup,
 }
 
-impl Scale {
-    /// A little wider than `values`, which must not be empty.
-    fn spanning(values: impl Iterator<Item = f64>, pixels: [f64; 2]) -> Self {
-        let (low, high) = values.fold((f64::MAX, f64::MIN), |(low, high), x| {
-            (low.min(x), high.max(x))
+/// One line of a chart.
+pub(super) struct Series<'a> {
+    pub(super) name: String,
+    /// Picks the colour and the marker.
+    pub(super) style: usize,
+    /// Picks the dashes. Among lines of one style, every other one has hollow markers.
+    pub(super) rank: usize,
+    /// Each is a place on the horizontal axis, in rising order.
+    pub(super) points: Vec<(f64, &'a Summary<'a>)>,
+}
+
+impl Series<'_> {
+    fn colour(&self) -> &'static str {
+        COLOURS[self.style % COLOURS.len()]
+    }
+
+    fn line(&self, corners: impl Iterator<Item = (f64, f64)>) -> Markup {
+        let corners = Vec::from_iter(corners.map(|(x, y)| format!("{x},{y}"))).join(" ");
+        let dashes = DASHES[(self.style + self.rank) % DASHES.len()];
+        html! { polyline points=(corners) fill="none" stroke=(self.colour()) stroke-width="1.8" stroke-dasharray=(dashes) {} }
+    }
+
+    fn marker(&self, (x, y): (f64, f64), tooltip: Markup) -> Markup {
+        let (shape, fill) = (
+            MARKERS[self.style % MARKERS.len()],
+            [self.colour(), "#fff"][self.rank % 2],
+        );
+        html! { path.marker d=(format!("M{x} {y}{shape}")) fill=(fill) stroke=(self.colour()) stroke-width="1.2" { (tooltip) } }
+    }
+}
+
+impl Chart {
+    /// The column with this `index` against what `axis` names, which is on a logarithmic scale if it
+    /// `is_bitrate`. Nothing if there is no point.
+    pub(super) fn lines(
+        all: &[Series],
+        (index, column): (usize, &Column),
+        (axis, is_bitrate): (&str, bool),
+        caption: &str,
+    ) -> Option<Self> {
+        let place = |x: f64| if is_bitrate { x.ln() } else { x };
+        let lines = all.iter().map(|series| {
+            let points = series
+                .points
+                .iter()
+                .filter_map(|(x, summary)| Some((place(*x), summary.estimates[index]?, *summary)));
+            (series, Vec::from_iter(points))
         });
-        let slack = (0.05 * (high - low)).max(0.005 * high.abs()).max(1e-3);
-        Self {
-            range: [low - slack, high + slack],
-            pixels,
-        }
-    }
-
-    /// The column's own range, or else that of `values`.
-    fn of(column: &Column, values: impl Iterator<Item = f64>, pixels: [f64; 2]) -> Self {
-        match column.range {
-            Some(range) => Self { range, pixels },
-            None => Self::spanning(values, pixels),
-        }
-    }
-
-    /// An interval that reaches beyond the scale is cut at its end.
-    fn at(&self, value: f64) -> f64 {
-        let share = ((value - self.range[0]) / (self.range[1] - self.range[0])).clamp(0.0, 1.0);
-        (10.0 * (self.pixels[0] + share * (self.pixels[1] - self.pixels[0]))).round() / 10.0
-    }
-
-    /// Three to seven round values, each as its pixel and its label.
-    fn ticks(&self) -> Vec<(f64, String)> {
-        let least = (self.range[1] - self.range[0]) / 7.0;
-        let decade = 10.0_f64.powf(least.log10().floor());
-        let step = decade
-            * [1.0, 2.0, 5.0]
-                .into_iter()
-                .find(|n| n * decade >= least)
-                .unwrap_or(10.0);
-        let places = (-step.log10().floor()).max(0.0) as usize;
-        let multiples =
-            (self.range[0] / step).ceil() as i64..=(self.range[1] / step).floor() as i64;
-        multiples
-            .map(|n| n as f64 * step)
-            .map(|value| (self.at(value), format!("{value:.places$}")))
-            .collect()
-    }
-
-    /// For a scale of the logarithm of the bitrate: round rates with room for their labels.
-    fn rate_ticks(&self) -> Vec<(f64, String)> {
-        let decades = (0..8).map(|power| 10.0_f64.powi(power));
-        let rates =
-            decades.flat_map(|decade| [1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0].map(|n| n * decade));
-        let shown = rates.filter(|rate| (self.range[0]..=self.range[1]).contains(&rate.ln()));
-        let mut ticks: Vec<_> = shown
-            .map(|rate| (self.at(rate.ln()), rate.to_string()))
-            .collect();
-        ticks.dedup_by(|next, last| next.0 - last.0 < 36.0);
-        ticks
-    }
-}
-
-/// The conditions with a bitrate, in curves. Each point is its bitrate and its summary.
-pub(crate) struct Curves<'a>(Vec<(&'a str, Vec<(f64, &'a Summary<'a>)>)>);
-
-fn style(index: usize) -> (&'static str, &'static str) {
-    (
-        COLOURS[index % COLOURS.len()],
-        DASHES[index / COLOURS.len() % DASHES.len()],
-    )
-}
-
-fn bitrate(summary: &Summary) -> Option<f64> {
-    summary.estimates[0]
-        .map(|estimate| estimate.mean)
-        .filter(|rate| *rate > 0.0)
-}
-
-fn tooltip(summary: &Summary, estimate: Estimate) -> Markup {
-    html! { title { (summary.condition.name) ": " (format!("{:.*}", decimals(estimate.mean), estimate.mean)) } }
-}
-
-impl<'a> Curves<'a> {
-    pub(crate) fn new(summaries: &'a [Summary<'a>]) -> Self {
-        let mut curves: Vec<(&str, Vec<_>)> = Vec::new();
-        for summary in summaries {
-            let (Some(rate), name) = (bitrate(summary), summary.condition.curve.as_str()) else {
-                continue;
-            };
-            match curves.iter_mut().find(|curve| curve.0 == name) {
-                Some(curve) => curve.1.push((rate, summary)),
-                None => curves.push((name, vec![(rate, summary)])),
-            }
-        }
-        curves
-            .iter_mut()
-            .for_each(|curve| curve.1.sort_by(|a, b| a.0.total_cmp(&b.0)));
-        Self(curves)
-    }
-
-    pub(crate) fn legend(&self) -> Markup {
-        html! {
-            ul.legend {
-                @for (index, (name, _)) in self.0.iter().enumerate() {
-                    @let (colour, dashes) = style(index);
-                    li {
-                        svg width="34" height="10" { path d="M0 5H34" stroke=(colour) stroke-width="3" stroke-dasharray=(dashes) {} }
-                        (name)
-                    }
-                }
-            }
-        }
-    }
-
-    /// One metric against the bitrate under one noise and loss, if there is any point.
-    pub(crate) fn chart(&self, column: &Column, index: usize, channel: &str) -> Option<Markup> {
-        let point = |(rate, summary): &(f64, &'a Summary<'a>)| {
-            Some((
-                rate.ln(),
-                summary.estimates[index].filter(|_| summary.condition.channel == channel)?,
-                *summary,
-            ))
-        };
-        let curves: Vec<Vec<_>> = self
-            .0
-            .iter()
-            .map(|curve| curve.1.iter().filter_map(point).collect())
-            .collect();
-        let points = || curves.iter().flatten();
+        let lines = Vec::from_iter(lines.filter(|line| !line.1.is_empty()));
+        let points = || lines.iter().flat_map(|line| &line.1);
         points().next()?;
-        let x = Scale::spanning(points().map(|point| point.0), [AXIS, WIDTH - MARGIN]);
+        let x = Scale::spanning(points().map(|point| point.0), [LEFT, RIGHT]);
         let y = Scale::of(
             column,
-            points().flat_map(|point| [point.1.low(), point.1.high()]),
-            [HEIGHT - AXIS, MARGIN],
+            points().flat_map(|point| [point.1.low, point.1.high]),
+            [BOTTOM, TOP],
         );
+        let (legend, height) = legend(&Vec::from_iter(lines.iter().map(|line| line.0)));
         let drawing = html! {
-            (vertical_grid(&x.rate_ticks(), HEIGHT - AXIS))
-            text x=((AXIS + WIDTH) / 2.0) y=(HEIGHT - 8.0) text-anchor="middle" { "bit/s" }
+            text x=(LEFT) y=(TOP - 10.0) { (shortened(caption, WHOLE_LINE)) }
+            (horizontal_axis(&if is_bitrate { x.rate_ticks() } else { x.ticks() }, axis, [LEFT, BOTTOM]))
+            text transform=(format!("translate({MARGIN} {}) rotate(-90)", TOP.midpoint(BOTTOM))) text-anchor="middle" { (column.title) }
             @for (pixel, label) in y.ticks() {
-                path.grid d=(format!("M{AXIS} {pixel}H{}", WIDTH - MARGIN)) {}
-                text x=(AXIS - 6.0) y=(pixel + 4.0) text-anchor="end" { (label) }
+                path d=(format!("M{LEFT} {pixel}H{RIGHT}")) stroke="#e0e0e0" {}
+                text x=(LEFT - 6.0) y=(pixel + 4.0) text-anchor="end" { (label) }
             }
             @for (name, value) in &column.levels {
-                path.level d=(format!("M{AXIS} {}H{}", y.at(*value), WIDTH - MARGIN)) {}
-                text.level x=(WIDTH - MARGIN) y=(y.at(*value) - 4.0) text-anchor="end" { (name) }
+                path d=(format!("M{LEFT} {}H{RIGHT}", y.at(*value))) stroke="#777" stroke-dasharray="2 4" {}
+                text.level x=(RIGHT) y=(y.at(*value) - 4.0) text-anchor="end" font-size="11" { (name) }
             }
-            @for (number, curve) in curves.iter().enumerate() {
-                @let (colour, dashes) = style(number);
-                @let corners: Vec<String> = curve.iter().map(|p| format!("{},{}", x.at(p.0), y.at(p.1.mean))).collect();
-                g stroke=(colour) fill=(colour) {
-                    polyline points=(corners.join(" ")) stroke-dasharray=(dashes) {}
-                    @for (rate, estimate, summary) in curve {
-                        path.interval d=(format!("M{} {}V{}", x.at(*rate), y.at(estimate.low()), y.at(estimate.high()))) {}
-                        circle cx=(x.at(*rate)) cy=(y.at(estimate.mean)) r="3" { (tooltip(summary, *estimate)) }
-                    }
+            @for (series, points) in &lines {
+                (series.line(points.iter().map(|point| (x.at(point.0), y.at(point.1.mean)))))
+                @for (at, estimate, summary) in points {
+                    (interval(format!("M{} {}V{}", x.at(*at), y.at(estimate.low), y.at(estimate.high)), series.colour()))
+                    (series.marker((x.at(*at), y.at(estimate.mean)), tooltip(summary, *estimate)))
                 }
             }
+            (legend)
         };
-        Some(figure(column, HEIGHT, drawing))
+        Some(Self {
+            title: format!("{} against {axis}", column.title),
+            height,
+            drawing,
+        })
+    }
+
+    /// A row for each series, of which only the first point is drawn. Nothing if there is none.
+    pub(super) fn dots(all: &[Series], (index, column): (usize, &Column)) -> Option<Self> {
+        let rows = Vec::from_iter(
+            all.iter()
+                .filter_map(|series| Some((series, series.points[0].1.estimates[index]?))),
+        );
+        rows.first()?;
+        let x = Scale::of(
+            column,
+            rows.iter().flat_map(|row| [row.1.low, row.1.high]),
+            [NAME_WIDTH, RIGHT],
+        );
+        let bottom = TOP + ROW_HEIGHT * rows.len() as f64;
+        let drawing = html! {
+            (horizontal_axis(&x.ticks(), &column.title, [NAME_WIDTH, bottom]))
+            @for (row, (series, estimate)) in rows.iter().enumerate() {
+                @let (y, tooltip) = (TOP + ROW_HEIGHT * (row as f64 + 0.5), tooltip(series.points[0].1, *estimate));
+                text x=(NAME_WIDTH - 8.0) y=(y + 4.0) text-anchor="end" { (shortened(&series.name, HALF_LINE)) (tooltip) }
+                (interval(format!("M{} {y}H{}", x.at(estimate.low), x.at(estimate.high)), series.colour()))
+                (series.marker((x.at(estimate.mean), y), tooltip))
+            }
+        };
+        Some(Self {
+            title: column.title.clone(),
+            height: bottom + AXIS_HEIGHT,
+            drawing,
+        })
+    }
+
+    /// An SVG in a page needs no namespace, and a file does.
+    pub(super) fn svg(&self, namespace: Option<&str>) -> Markup {
+        html! {
+            svg xmlns=[namespace] width=(WIDTH) height=(self.height) viewBox=(format!("0 0 {WIDTH} {}", self.height))
+                role="img" aria-label=(self.title) font-family="Helvetica, Arial, sans-serif" font-size="13" fill="#222" {
+                rect width=(WIDTH) height=(self.height) fill="#fff" {}
+                (self.drawing)
+            }
+        }
     }
 }
 
-/// The noises and losses, each of which gets its own charts.
-pub(crate) fn channels<'a>(summaries: &[Summary<'a>]) -> Vec<&'a str> {
-    let mut channels: Vec<&str> = summaries
+/// Gives the chart's height too.
+fn legend(all: &[&Series]) -> (Markup, f64) {
+    let is_narrow = all
         .iter()
-        .map(|summary| summary.condition.channel.as_str())
-        .collect();
-    channels.dedup();
-    channels
-}
-
-/// One metric for the conditions without a bitrate, a row for each, if there are any.
-pub(crate) fn dots(summaries: &[Summary], column: &Column, index: usize) -> Option<Markup> {
-    let unquantised = summaries
-        .iter()
-        .filter(|summary| bitrate(summary).is_none());
-    let rows: Vec<_> = unquantised
-        .filter_map(|summary| Some((summary, summary.estimates[index]?)))
-        .collect();
-    rows.first()?;
-    let x = Scale::of(
-        column,
-        rows.iter().flat_map(|row| [row.1.low(), row.1.high()]),
-        [NAME_WIDTH, WIDTH - MARGIN],
-    );
-    let bottom = MARGIN + ROW_HEIGHT * rows.len() as f64;
-    let drawing = html! {
-        (vertical_grid(&x.ticks(), bottom))
-        @for (row, (summary, estimate)) in rows.iter().enumerate() {
-            @let y = MARGIN + ROW_HEIGHT * (row as f64 + 0.5);
-            text x=(NAME_WIDTH - 8.0) y=(y + 4.0) text-anchor="end" { (shortened(&summary.condition.name)) (tooltip(summary, *estimate)) }
-            g stroke=(COLOURS[0]) fill=(COLOURS[0]) {
-                path.interval d=(format!("M{} {y}H{}", x.at(estimate.low()), x.at(estimate.high()))) {}
-                circle cx=(x.at(estimate.mean)) cy=(y) r="3" { (tooltip(summary, *estimate)) }
+        .all(|series| series.name.chars().count() <= HALF_LINE);
+    let rows = if is_narrow {
+        all.len().div_ceil(2)
+    } else {
+        all.len()
+    };
+    let legend = html! {
+        g.legend {
+            @for (number, series) in all.iter().enumerate() {
+                @let x = MARGIN + (number / rows) as f64 * WIDTH / 2.0;
+                @let y = BOTTOM + AXIS_HEIGHT + ROW_HEIGHT * ((number % rows) as f64 + 0.5);
+                (series.line([(x, y), (x + 44.0, y)].into_iter()))
+                (series.marker((x + 22.0, y), html! {}))
+                text x=(x + 50.0) y=(y + 4.0) { (shortened(&series.name, WHOLE_LINE)) }
             }
         }
     };
-    Some(figure(column, bottom + 24.0, drawing))
+    (
+        legend,
+        BOTTOM + AXIS_HEIGHT + ROW_HEIGHT * rows as f64 + 4.0,
+    )
 }
 
-/// Cuts the middle out of a name that would not fit beside its row.
-fn shortened(name: &str) -> String {
-    let letters: Vec<char> = name.chars().collect();
+fn tooltip(summary: &Summary, estimate: Estimate) -> Markup {
+    let rate =
+        summary.estimates[0].map_or(String::new(), |rate| format!(", at {:.0} bit/s", rate.mean));
+    html! { title { (summary.condition.titled(&summary.condition.name)) ": " (estimate.words().concat()) (rate) } }
+}
+
+fn interval(path: String, colour: &str) -> Markup {
+    html! { path d=(path) stroke=(colour) stroke-width="1.2" opacity="0.6" {} }
+}
+
+/// Cuts the middle out of a name that has more than `most` letters.
+fn shortened(name: &str, most: usize) -> String {
+    let (letters, half) = (Vec::from_iter(name.chars()), most / 2);
     match letters.len() {
-        ..=38 => name.into(),
-        length => letters[..16]
+        length if length <= most => name.into(),
+        length => letters[..half - 1]
             .iter()
             .chain(&['…'])
-            .chain(&letters[length - 21..])
+            .chain(&letters[length - half..])
             .collect(),
     }
 }
 
-fn vertical_grid(ticks: &[(f64, String)], bottom: f64) -> Markup {
+fn horizontal_axis(ticks: &[(f64, String)], label: &str, [left, bottom]: [f64; 2]) -> Markup {
     html! {
         @for (pixel, label) in ticks {
-            path.grid d=(format!("M{pixel} {MARGIN}V{bottom}")) {}
+            path d=(format!("M{pixel} {TOP}V{bottom}")) stroke="#e0e0e0" {}
             text x=(pixel) y=(bottom + 16.0) text-anchor="middle" { (label) }
         }
-    }
-}
-
-fn figure(column: &Column, height: f64, drawing: Markup) -> Markup {
-    html! {
-        figure {
-            figcaption { (column.title) }
-            svg viewBox=(format!("0 0 {WIDTH} {height}")) role="img" aria-label=(column.title) { (drawing) }
-        }
+        text x=(left.midpoint(RIGHT)) y=(bottom + 35.0) text-anchor="middle" { (label) }
     }
 }

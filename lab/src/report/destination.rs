@@ -6,16 +6,27 @@ use std::path::{Path, PathBuf};
 use melwire_audio::write_wav;
 use rayon::prelude::*;
 
-use super::names::{ASSET_FOLDER, KEY_FOLDER, LISTENING_PAGE, REPORT_PAGE, RESULTS, SUMMARY};
-use super::{Report, page, spectrogram, tables};
+use super::figures::{Figures, is_figure};
+use super::names::*;
+use super::{Report, latex, page, spectrogram, tables};
 use crate::Error;
 
 type Render = fn(&Report) -> Vec<u8>;
-const FILES: [(&str, Render); 3] = [
+const FILES: [(&str, Render); 6] = [
     (RESULTS, tables::results),
     (SUMMARY, tables::summary),
+    (PAIRED, tables::paired),
+    (LATEX, latex::summary),
+    (GRID, |report| {
+        [&*report.recipe.preamble, &report.recipe.grid]
+            .concat()
+            .into_bytes()
+    }),
     (REPORT_PAGE, page::render),
 ];
+type Owns = fn(&str) -> bool;
+/// The folders that a report replaces whole, and which names in each are a report's.
+const FOLDERS: [(&str, Owns); 2] = [(ASSET_FOLDER, is_asset), (FIGURE_FOLDER, is_figure)];
 
 /// A folder that is known to take a report. If it was made for one that never came, it is removed.
 pub(crate) struct Destination {
@@ -50,12 +61,16 @@ impl Destination {
         if keys.exists() && !keys.is_dir() {
             return blocked(keys);
         }
-        // The folder of sounds will be replaced, so it must hold nothing but an earlier report's.
-        let assets = folder.join(ASSET_FOLDER);
-        if assets.exists() {
-            let mut entries = fs::read_dir(&assets).map_err(Error::io(&assets))?.flatten();
+        for (path, owns) in FOLDERS
+            .map(|(name, owns)| (folder.join(name), owns))
+            .iter()
+            .filter(|it| it.0.exists())
+        {
+            // File managers leave hidden files everywhere.
+            let is_foreign = |name: &str| !name.starts_with('.') && !owns(name);
+            let mut entries = fs::read_dir(path).map_err(Error::io(path))?.flatten();
             if let Some(entry) =
-                entries.find(|entry| !is_asset(&entry.file_name().to_string_lossy()))
+                entries.find(|entry| is_foreign(&entry.file_name().to_string_lossy()))
             {
                 return blocked(entry.path());
             }
@@ -70,8 +85,13 @@ impl Destination {
             .prefix(".melwire-")
             .tempdir_in(&self.folder)
             .map_err(failed())?;
-        let assets = staging.path().join(ASSET_FOLDER);
-        fs::create_dir(&assets).map_err(failed())?;
+        let [assets, figures] = FOLDERS.map(|(name, _)| staging.path().join(name));
+        fs::create_dir(&assets)
+            .and_then(|()| fs::create_dir(&figures))
+            .map_err(failed())?;
+        for (name, bytes) in Figures::new(&report.summaries(), &report.columns).files() {
+            fs::write(figures.join(name), bytes).map_err(failed())?;
+        }
         for (_, sounds) in report.examples() {
             let original_power = sounds[0].speech.active_power();
             sounds.par_iter().try_for_each(|sound| {
@@ -102,11 +122,18 @@ impl Destination {
         for (index, (path, _)) in others.iter().enumerate() {
             fs::rename(draft(index), self.folder.join(path)).map_err(failed())?;
         }
-        let earlier = self.folder.join(ASSET_FOLDER);
-        if earlier.exists() {
-            fs::rename(earlier, staging.path().join("earlier")).map_err(failed())?;
+        let folders = FOLDERS.map(|folder| folder.0);
+        for name in folders
+            .iter()
+            .filter(|name| self.folder.join(name).exists())
+        {
+            fs::rename(
+                self.folder.join(name),
+                staging.path().join(format!("earlier-{name}")),
+            )
+            .map_err(failed())?;
         }
-        let mut names = [ASSET_FOLDER].into_iter().chain(FILES.map(|file| file.0));
+        let mut names = folders.into_iter().chain(FILES.map(|file| file.0));
         names
             .try_for_each(|name| fs::rename(staging.path().join(name), self.folder.join(name)))
             .map_err(failed())
@@ -122,13 +149,9 @@ impl Drop for Destination {
     }
 }
 
-/// Hidden files count too, since file managers leave them everywhere.
 fn is_asset(name: &str) -> bool {
     let stem = name.strip_suffix(".wav").or(name.strip_suffix(".png"));
     let is_number = |text: &str| text.parse::<u32>().is_ok();
     let parts = stem.and_then(|stem| stem.split_once('-'));
-    name.starts_with('.')
-        || parts.is_some_and(|(clip, sound)| {
-            is_number(clip) && (sound == "original" || is_number(sound))
-        })
+    parts.is_some_and(|(clip, sound)| is_number(clip) && (sound == "original" || is_number(sound)))
 }

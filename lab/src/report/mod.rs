@@ -1,10 +1,16 @@
 //! A sweep's results, and the files that show them.
 
-pub(crate) mod chart;
+mod bd_rate;
+mod chart;
+mod condition;
 mod destination;
+pub(crate) mod figures;
+mod latex;
 mod names;
 mod page;
+mod paired;
 pub(crate) mod parts;
+mod scale;
 mod spectrogram;
 mod statistics;
 pub(crate) mod tables;
@@ -13,6 +19,7 @@ use melwire_codec::Band;
 
 use crate::Speech;
 use crate::dsp::mean;
+pub(crate) use condition::{Condition, style_of, title_of};
 pub(crate) use destination::Destination;
 pub(crate) use names::*;
 pub(crate) use statistics::Estimate;
@@ -22,66 +29,38 @@ pub(crate) struct Report {
     /// The first is the bitrate.
     pub(crate) columns: Vec<Column>,
     pub(crate) conditions: Vec<Condition>,
+    pub(crate) seeds: Vec<u64>,
+    /// The variant or the curve that the others are compared with.
+    pub(crate) baseline: Option<String>,
+    pub(crate) recipe: Recipe,
     pub(crate) clips: Vec<Clip>,
     pub(crate) warnings: Vec<String>,
     pub(crate) has_listening_test: bool,
 }
 
+#[derive(Default)]
 pub(crate) struct Column {
     pub(crate) key: String,
     pub(crate) title: String,
     /// Whether it is drawn against the bitrate.
     pub(crate) is_quality: bool,
-    /// The ends of its scale, if charts are to show the whole of it.
-    pub(crate) range: Option<[f64; 2]>,
+    /// The least and the most that it can be.
+    pub(crate) bounds: [f64; 2],
+    /// Whether charts show all between the bounds.
+    pub(crate) shows_whole_scale: bool,
     /// Named values that are drawn as lines across its curves.
     pub(crate) levels: Vec<(String, f64)>,
 }
 
-/// A method with its settings, under one noise and one loss.
-#[derive(Clone)]
-pub(crate) struct Condition {
-    pub(crate) name: String,
-    pub(crate) method: String,
-    settings: String,
-    /// The name of the curve that it lies on.
-    pub(crate) curve: String,
-    /// The noise and the loss in words, or nothing.
-    channel: String,
-    /// The source, and the signal-to-noise ratio in dB.
-    pub(crate) noise: Option<(String, f64)>,
-    pub(crate) loss_percent: f64,
-}
-
-impl Condition {
-    pub(crate) fn new(
-        method: &str,
-        settings: &str,
-        curve: &str,
-        noise: Option<(String, f64)>,
-        loss_percent: f64,
-    ) -> Self {
-        let noisy = noise
-            .as_ref()
-            .map(|(source, snr_db)| format!("{source} noise at {snr_db} dB"));
-        let lossy = (loss_percent > 0.0).then(|| format!("{loss_percent} % lost"));
-        let channel: Vec<String> = noisy.into_iter().chain(lossy).collect();
-        let variant = format!("{method} {settings}").trim().to_owned();
-        Self {
-            name: [&[variant][..], &channel].concat().join(", "),
-            method: method.into(),
-            settings: settings.into(),
-            curve: curve.into(),
-            channel: channel.join(", "),
-            noise,
-            loss_percent,
-        }
-    }
-
-    /// Whether the two lie on one curve of one chart.
-    pub(crate) fn shares_curve(&self, other: &Self) -> bool {
-        self.curve == other.curve && self.channel == other.channel
-    }
+/// What it takes to repeat the sweep.
+pub(crate) struct Recipe {
+    pub(crate) command: String,
+    /// The grid, as it was written.
+    pub(crate) grid: String,
+    /// What a copy of the grid needs before that, to work from another folder.
+    pub(crate) preamble: String,
+    /// Of Melwire and of each program that it ran.
+    pub(crate) versions: Vec<(String, String)>,
 }
 
 pub(crate) struct Clip {
@@ -98,6 +77,10 @@ pub(crate) struct Clip {
 }
 
 impl Clip {
+    fn value(&self, condition: usize, column: usize) -> Option<f64> {
+        self.trials[condition].as_ref()?.values[column]
+    }
+
     /// The excerpt under one condition.
     pub(crate) fn version(&self, condition: usize) -> Option<&Speech> {
         self.trials[condition].as_ref()?.excerpt.as_ref()
@@ -105,9 +88,30 @@ impl Clip {
 }
 
 pub(crate) struct Trial {
-    /// One for each column.
-    pub(crate) values: Vec<Option<f64>>,
-    pub(crate) excerpt: Option<Speech>,
+    /// For each seed, a value for each column.
+    runs: Vec<Vec<Option<f64>>>,
+    /// Their means. The seeds of one file are not independent, so statistics start from these.
+    values: Vec<Option<f64>>,
+    /// With the first seed.
+    excerpt: Option<Speech>,
+}
+
+impl Trial {
+    pub(crate) fn new(runs: Vec<Vec<Option<f64>>>, excerpt: Option<Speech>) -> Self {
+        let over_seeds = |column: usize| {
+            mean(
+                runs.iter()
+                    .map(|run| run[column])
+                    .collect::<Option<Vec<f64>>>()?,
+            )
+        };
+        let values = (0..runs[0].len()).map(over_seeds).collect();
+        Self {
+            runs,
+            values,
+            excerpt,
+        }
+    }
 }
 
 /// A condition's means over the clips.
@@ -131,9 +135,14 @@ impl Report {
     pub(crate) fn bitrates(&self) -> Vec<Option<f64>> {
         let bitrate = |index: usize| {
             let clips = self.clips.iter();
-            mean(clips.filter_map(|clip| clip.trials[index].as_ref()?.values[0]))
+            mean(clips.filter_map(|clip| clip.value(index, 0)))
         };
         (0..self.conditions.len()).map(bitrate).collect()
+    }
+
+    /// The indices of the bitrate and the qualities, which unlike the speeds are the same on every run.
+    fn repeatable_columns(&self) -> impl Iterator<Item = usize> {
+        (0..self.columns.len()).filter(|index| *index == 0 || self.columns[*index].is_quality)
     }
 
     /// For the conditions that gave any result.
@@ -150,6 +159,7 @@ impl Report {
                         .iter()
                         .filter_map(|t| t.values[column])
                         .collect::<Vec<_>>(),
+                    self.columns[column].bounds,
                 )
             };
             Summary {

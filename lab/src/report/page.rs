@@ -2,10 +2,11 @@
 
 use maud::{Markup, html};
 
-use super::chart::{self, Curves};
-use super::names::{ASSET_FOLDER, LISTENING_PAGE, RESULTS, SUMMARY};
+use super::figures::Figures;
+use super::names::*;
+use super::paired::{self, Comparison};
 use super::parts::{self, cell, sortable};
-use super::{Example, Report, Summary, spectrogram};
+use super::{Estimate, Example, Report, Summary, spectrogram};
 
 pub(super) fn render(report: &Report) -> Vec<u8> {
     let summaries = report.summaries();
@@ -14,8 +15,16 @@ pub(super) fn render(report: &Report) -> Vec<u8> {
         p {
             "Conditions: " (summaries.len()) ". Files: " (report.clips.len()) ", with " (format!("{seconds:.0}"))
             " s of speech at " (report.band.sample_rate_hz() / 1000) " kHz. "
-            "Each figure is a mean over the files, with its 95 % confidence interval. Data: "
-            a href=(RESULTS) { (RESULTS) } ", " a href=(SUMMARY) { (SUMMARY) } "."
+            "Data: " a href=(RESULTS) { (RESULTS) } ", " a href=(SUMMARY) { (SUMMARY) } ", " a href=(LATEX) { (LATEX) } "."
+        }
+        p {
+            "Each figure is a mean over the files, after each file's mean over the seeds. Its 95 % confidence interval is by "
+            "Student's t over the files, and is cut where it would pass the metric's range. Files differ more than methods "
+            "do, so two intervals may overlap though the paired difference is clear."
+        }
+        p {
+            strong { "Some metrics favour Melwire." } " Mel-cepstral distortion and the scores of pitch and voicing come from its "
+            "own analysis, so they flatter the methods that share it. Judge other codecs by ESTOI or PESQ."
         }
         @if report.has_listening_test {
             p {
@@ -24,38 +33,97 @@ pub(super) fn render(report: &Report) -> Vec<u8> {
             }
         }
         (parts::warnings(&report.warnings))
-        (charts(report, &summaries))
+        (Figures::new(&summaries, &report.columns).markup(FIGURE_FOLDER))
         (table(report, &summaries))
+        (comparisons(report))
         (examples(report))
+        (recipe(report))
     };
     parts::page("Melwire sweep", body)
 }
 
-fn charts(report: &Report, summaries: &[Summary]) -> Markup {
-    let metrics = || {
-        report
-            .columns
-            .iter()
-            .enumerate()
-            .filter(|(_, column)| column.is_quality)
+fn comparisons(report: &Report) -> Markup {
+    let (comparisons, Some(baseline)) = (paired::compare(report), &report.baseline) else {
+        return html! { p { "For paired differences and BD-rates, name a " code { "baseline" } " in the grid." } };
     };
-    let curves = Curves::new(summaries);
-    let dots: Vec<Markup> = metrics()
-        .filter_map(|(index, column)| chart::dots(summaries, column, index))
-        .collect();
+    let of = |comparison: &Comparison, column| {
+        comparison
+            .differences
+            .iter()
+            .copied()
+            .find(|it| it.column == column)
+    };
+    let is_used = |column: &usize| {
+        comparisons
+            .iter()
+            .any(|comparison| of(comparison, *column).is_some())
+    };
+    let columns = Vec::from_iter(report.repeatable_columns().filter(is_used));
+    let titles = || {
+        columns
+            .iter()
+            .map(|column| report.columns[*column].title.as_str())
+    };
+    let mut curves = Vec::from_iter(
+        comparisons
+            .iter()
+            .filter(|it| it.differences.iter().any(|it| it.bd_rate_percent.is_some())),
+    );
+    curves.dedup_by(|next, last| next.condition.shares_curve(last.condition));
     html! {
-        @for channel in chart::channels(summaries) {
-            @let charts: Vec<Markup> = metrics().filter_map(|(index, column)| curves.chart(column, index, channel)).collect();
-            @if !charts.is_empty() {
-                h2 { "Quality against bitrate" @if !channel.is_empty() { ": " (channel) } }
-                (curves.legend())
-                div.charts { @for chart in charts { (chart) } }
+        h2 { "Against the baseline, " (baseline) }
+        p {
+            "Each figure is the condition's less the baseline's, as a mean over the same files under the same channel. Its "
+            "interval is the paired one, by Student's t on the files' differences, with no correction for the number of "
+            "comparisons. Bold ones have an interval that leaves out zero. Data: " a href=(PAIRED) { (PAIRED) } "."
+        }
+        (sortable(["Condition", "Baseline"].into_iter().chain(titles()), html! {
+            @for comparison in &comparisons {
+                tr {
+                    td { (comparison.condition.name) }
+                    td { (comparison.baseline.variant()) }
+                    @for column in &columns { (difference_cell(of(comparison, *column).map(|it| it.estimate))) }
+                }
             }
+        }))
+        h2 { "Bitrate at equal quality" }
+        p {
+            "The BD-rate, in percent: how much more bitrate a curve needs than the baseline's, so a negative one is a saving. "
+            "It is the mean gap in log bitrate, by PCHIP, over the qualities that both reach. A point that is no better than a "
+            "cheaper one is left out. Curves with no overlap, or with one point, have none."
         }
-        @if !dots.is_empty() {
-            h2 { "Methods without a bitstream" }
-            div.charts { @for chart in dots { (chart) } }
+        @if !curves.is_empty() {
+            (sortable(["Curve", "Channel"].into_iter().chain(titles().skip(1)), html! {
+                @for comparison in curves {
+                    tr {
+                        td { (comparison.condition.curve) }
+                        td { (comparison.condition.channel) }
+                        @for column in &columns[1..] { (cell(of(comparison, *column).and_then(|it| it.bd_rate_percent).map(Estimate::exact))) }
+                    }
+                }
+            }))
         }
+    }
+}
+
+fn difference_cell(estimate: Option<Estimate>) -> Markup {
+    match estimate.filter(|it| it.margin.is_some() && it.low * it.high > 0.0) {
+        Some(clear) => {
+            html! { td data-value=(clear.mean) { strong { (clear.words()[0]) } small { (clear.words()[1]) } } }
+        }
+        None => cell(estimate),
+    }
+}
+
+fn recipe(report: &Report) -> Markup {
+    let seeds = Vec::from_iter(report.seeds.iter().map(u64::to_string)).join(", ");
+    html! {
+        h2 { "To repeat it" }
+        pre #command { (report.recipe.command) }
+        p { "Seeds: " (seeds) ". The programs:" }
+        ul #versions { @for (name, version) in &report.recipe.versions { li { (name) ": " (version) } } }
+        p { "The grid, which is also in " a href=(GRID) { (GRID) } ":" }
+        pre #grid { (report.recipe.grid) }
     }
 }
 

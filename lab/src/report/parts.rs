@@ -2,7 +2,7 @@
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use super::statistics::{Estimate, decimals};
+use super::Estimate;
 
 /// More warnings than this are folded away.
 const MAX_OPEN_WARNINGS: usize = 10;
@@ -59,14 +59,9 @@ pub(crate) fn sortable<'a>(headings: impl IntoIterator<Item = &'a str>, rows: Ma
 }
 
 pub(crate) fn cell(estimate: Option<Estimate>) -> Markup {
-    let Some(Estimate { mean, margin }) = estimate else {
+    let Some(estimate) = estimate else {
         return html! { td {} };
     };
-    let places = decimals(mean);
-    html! {
-        td data-value=(mean) {
-            (format!("{mean:.places$}"))
-            @if let Some(margin) = margin { small { (format!(" ±{margin:.places$}")) } }
-        }
-    }
+    let [mean, interval] = estimate.words();
+    html! { td data-value=(estimate.mean) { (mean) small { (interval) } } }
 }

@@ -1,6 +1,7 @@
 //! The CSV files.
 
-use super::{Condition, Report};
+use super::paired::{self, Comparison};
+use super::{Condition, Report, Summary};
 
 pub(crate) const CONDITION_COLUMNS: [&str; 6] = [
     "condition",
@@ -11,58 +12,140 @@ pub(crate) const CONDITION_COLUMNS: [&str; 6] = [
     "loss_percent",
 ];
 
-/// One row for each clip and condition.
+/// The rest of a condition. They came later, so they stand after the columns that each file had before.
+pub(crate) const CHANNEL_COLUMNS: [&str; 2] = ["burst_ms", "ber_percent"];
+
+/// One row for each clip, condition and seed.
 pub(super) fn results(report: &Report) -> Vec<u8> {
     let keys = report.columns.iter().map(|column| column.key.as_str());
+    let header = ["file", "seconds"]
+        .into_iter()
+        .chain(CONDITION_COLUMNS)
+        .chain(keys);
     let mut rows = vec![
-        ["file", "seconds"]
-            .into_iter()
-            .chain(CONDITION_COLUMNS)
-            .chain(keys)
+        header
+            .chain(CHANNEL_COLUMNS)
+            .chain(["seed"])
             .map(text)
             .collect(),
     ];
     for clip in &report.clips {
         for (condition, trial) in report.conditions.iter().zip(&clip.trials) {
-            let Some(trial) = trial else { continue };
-            let start = [text(&clip.name), number(Some(clip.seconds))]
-                .into_iter()
-                .chain(describe(condition));
-            rows.push(
-                start
-                    .chain(trial.values.iter().copied().map(number))
-                    .collect(),
-            );
+            for (values, seed) in trial
+                .iter()
+                .flat_map(|trial| &trial.runs)
+                .zip(&report.seeds)
+            {
+                let start = [text(&clip.name), number(Some(clip.seconds))]
+                    .into_iter()
+                    .chain(describe(condition));
+                let cells = start.chain(values.iter().copied().map(number));
+                rows.push(
+                    cells
+                        .chain(describe_channel(condition))
+                        .chain([seed.to_string()])
+                        .collect(),
+                );
+            }
         }
     }
     write(&rows)
 }
 
-/// One row for each condition, with means and the half-widths of their intervals.
+/// One row for each condition, with means, the half-widths of their intervals, and last the intervals' ends.
 pub(super) fn summary(report: &Report) -> Vec<u8> {
-    let keys = report
-        .columns
-        .iter()
-        .flat_map(|column| [text(&column.key), text(&format!("{}_ci95", column.key))]);
+    let keys = |endings: [&'static str; 2]| {
+        let columns = report.columns.iter();
+        columns
+            .flat_map(move |column| endings.map(|ending| text(&format!("{}{ending}", column.key))))
+    };
+    let header = CONDITION_COLUMNS
+        .into_iter()
+        .chain(["files"])
+        .map(text)
+        .chain(keys(["", "_ci95"]));
     let mut rows = vec![
-        CONDITION_COLUMNS
-            .into_iter()
-            .chain(["files"])
-            .map(text)
-            .chain(keys)
+        header
+            .chain(CHANNEL_COLUMNS.map(text))
+            .chain(keys(["_low", "_high"]))
             .collect(),
     ];
-    for summary in report.summaries() {
-        let values = summary
-            .estimates
+    for Summary {
+        condition,
+        clips,
+        estimates,
+    } in report.summaries()
+    {
+        let means = estimates
             .iter()
             .flat_map(|e| [e.map(|e| e.mean), e.and_then(|e| e.margin)]);
-        let start = describe(summary.condition)
+        let ends = estimates
+            .iter()
+            .flat_map(|e| e.map_or([None; 2], |e| e.ends()));
+        let cells = describe(condition)
             .into_iter()
-            .chain([summary.clips.to_string()]);
-        rows.push(start.chain(values.map(number)).collect());
+            .chain([clips.to_string()])
+            .chain(means.map(number));
+        rows.push(
+            cells
+                .chain(describe_channel(condition))
+                .chain(ends.map(number))
+                .collect(),
+        );
     }
     write(&rows)
+}
+
+/// One row for each condition and metric, against the baseline. Without one, there is only the header.
+pub(super) fn paired(report: &Report) -> Vec<u8> {
+    let own = [
+        "baseline",
+        "metric",
+        "files",
+        "difference",
+        "difference_low",
+        "difference_high",
+        "bd_rate_percent",
+    ];
+    let header = CONDITION_COLUMNS
+        .into_iter()
+        .chain(CHANNEL_COLUMNS)
+        .chain(own);
+    let mut rows = vec![header.map(text).collect()];
+    for Comparison {
+        condition,
+        baseline,
+        differences,
+    } in paired::compare(report)
+    {
+        for difference in differences {
+            let names = [
+                text(&baseline.name),
+                text(&report.columns[difference.column].key),
+                difference.files.to_string(),
+            ];
+            let [low, high] = difference.estimate.ends();
+            let values = [
+                Some(difference.estimate.mean),
+                low,
+                high,
+                difference.bd_rate_percent,
+            ];
+            let cells = describe(condition)
+                .into_iter()
+                .chain(describe_channel(condition));
+            rows.push(cells.chain(names).chain(values.map(number)).collect());
+        }
+    }
+    write(&rows)
+}
+
+pub(crate) fn describe_channel(condition: &Condition) -> [String; 2] {
+    [
+        condition.impairment.burst_ms,
+        Some(condition.impairment.ber_percent),
+    ]
+    .map(number)
 }
 
 pub(crate) fn describe(condition: &Condition) -> [String; 6] {
@@ -73,7 +156,7 @@ pub(crate) fn describe(condition: &Condition) -> [String; 6] {
         text(&condition.settings),
         text(&source.unwrap_or_default()),
         number(snr_db),
-        number(Some(condition.loss_percent)),
+        number(Some(condition.impairment.loss_percent)),
     ]
 }
 

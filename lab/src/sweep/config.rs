@@ -6,17 +6,23 @@ use serde::Deserialize;
 use toml::{Table, Value};
 
 use crate::Error;
+use crate::channel::{Impairment, SLOT_MS};
 use crate::listening::DesignTable;
 
 const VERSION: i64 = 1;
+const MAX_SEEDS: usize = 100;
 
 #[derive(Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Config {
     pub(super) wide: bool,
-    pub(super) seed: u64,
+    pub(super) seed: Option<Value>,
+    pub(super) baseline: Option<String>,
+    pub(super) folder: Option<PathBuf>,
     pub(super) examples: usize,
     pub(super) loss_percent: Option<Value>,
+    pub(super) burst_ms: Option<Value>,
+    pub(super) ber_percent: Option<Value>,
     pub(super) noise: Option<Value>,
     pub(super) snr_db: Option<Value>,
     pub(super) reference_f0: Option<ReferenceF0>,
@@ -24,15 +30,22 @@ pub(super) struct Config {
     pub(super) metric: Vec<Metric>,
     pub(super) listening: DesignTable,
     version: i64,
+    /// The file, as it was written.
+    #[serde(skip)]
+    pub(super) text: String,
 }
 
 impl Default for Config {
     fn default() -> Self {
         Self {
             wide: false,
-            seed: 1,
+            seed: None,
+            baseline: None,
+            folder: None,
             examples: 3,
             loss_percent: None,
+            burst_ms: None,
+            ber_percent: None,
             noise: None,
             snr_db: None,
             reference_f0: None,
@@ -40,6 +53,7 @@ impl Default for Config {
             metric: Vec::new(),
             listening: DesignTable::default(),
             version: VERSION,
+            text: String::new(),
         }
     }
 }
@@ -59,6 +73,8 @@ pub(super) struct Metric {
     pub(super) run: String,
     #[serde(default)]
     pub(super) keep_alive: bool,
+    /// The least and the most that it can be.
+    pub(super) range: Option<[f64; 2]>,
 }
 
 impl Config {
@@ -90,9 +106,75 @@ impl Config {
         }
         let config: Self = toml::from_str(text).map_err(explain)?;
         match config.version {
-            VERSION => Ok(config),
+            VERSION => Ok(Self {
+                text: text.into(),
+                ..config
+            }),
             other => Err(Error::Malformed(format!("there is no version {other}"))),
         }
+    }
+
+    pub(super) fn seeds(&self) -> Result<Vec<u64>, Error> {
+        let texts = self
+            .seed
+            .as_ref()
+            .map_or(Ok(vec!["1".into()]), |seed| list("seed", seed))?;
+        let seeds: Option<Vec<u64>> = texts.iter().map(|text| text.parse().ok()).collect();
+        seeds
+            .filter(|seeds| seeds.len() <= MAX_SEEDS)
+            .ok_or_else(|| {
+                Error::Invalid(format!(
+                    "seed must be a whole number from 0 up, or a list of at most {MAX_SEEDS}"
+                ))
+            })
+    }
+
+    /// Each loss in each length of burst, and then each bit error rate. The two are not combined: a link
+    /// either drops damaged packets or passes their errors on.
+    pub(super) fn impairments(&self) -> Result<Vec<Impairment>, Error> {
+        let given = |key, value: &Option<Value>, range| {
+            value.as_ref().map_or(Ok(Vec::new()), |value| {
+                numbers(key, Some(value), 0.0, range)
+            })
+        };
+        let losses = given("loss_percent", &self.loss_percent, [0.0, 100.0])?;
+        let rates = given("ber_percent", &self.ber_percent, [0.0, 50.0])?;
+        let bursts = given("burst_ms", &self.burst_ms, [SLOT_MS, 10_000.0])?;
+        if !bursts.is_empty() && losses.is_empty() {
+            return Err(Error::Invalid(
+                "burst_ms needs a loss, such as loss_percent = 5".into(),
+            ));
+        }
+        let clean = Impairment::default();
+        let has_clean =
+            losses.contains(&0.0) || rates.contains(&0.0) || losses.len() + rates.len() == 0;
+        let mut all = Vec::from_iter(has_clean.then_some(clean));
+        for burst_ms in bursts
+            .iter()
+            .copied()
+            .map(Some)
+            .chain(bursts.is_empty().then_some(None))
+        {
+            for &loss_percent in losses.iter().filter(|loss| **loss > 0.0) {
+                let lossy = Impairment {
+                    loss_percent,
+                    burst_ms,
+                    ..clean
+                };
+                if lossy.chances()[0] > 1.0 {
+                    return Err(Error::Invalid(format!(
+                        "burst_ms is too short for a loss of {loss_percent} %"
+                    )));
+                }
+                all.push(lossy);
+            }
+        }
+        let rates = rates.into_iter().filter(|rate| *rate > 0.0);
+        all.extend(rates.map(|ber_percent| Impairment {
+            ber_percent,
+            ..clean
+        }));
+        Ok(all)
     }
 }
 

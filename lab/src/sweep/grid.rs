@@ -6,6 +6,7 @@ use melwire_codec::Band;
 use toml::Table;
 
 use super::config::list;
+use crate::report::title_of;
 use crate::{Error, Method};
 
 /// A grid beyond this is a slip, and would run for days.
@@ -21,9 +22,16 @@ pub(super) struct Variant {
     /// The label and the settings that tell its curve from others. A curve runs along the setting
     /// with the most values.
     pub(super) curve: String,
+    /// Whether the grid gives its command. A fault in that is an error, and not a peer that is missing.
+    pub(super) is_users_own: bool,
 }
 
-pub(super) fn expand(table: &Table, band: Band, folder: &Path) -> Result<Vec<Variant>, Error> {
+pub(super) fn expand(
+    table: &Table,
+    band: Band,
+    folder: &Path,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<Variant>, Error> {
     let text = |key: &str| {
         table.get(key).map(|value| {
             value
@@ -33,6 +41,13 @@ pub(super) fn expand(table: &Table, band: Band, folder: &Path) -> Result<Vec<Var
     };
     let name = text("name").ok_or_else(|| Error::Invalid("a [[method]] has no name".into()))??;
     let label = text("label").unwrap_or(Ok(name))?;
+    if let Some(title) =
+        title_of(label).filter(|title| title.starts_with("Melwire") && label != name)
+    {
+        warnings.push(format!(
+            "the charts show the label {label} as {title}; give this method another"
+        ));
+    }
     let settings = table
         .iter()
         .filter(|(key, _)| !["name", "label"].contains(&key.as_str()));
@@ -76,6 +91,7 @@ pub(super) fn expand(table: &Table, band: Band, folder: &Path) -> Result<Vec<Var
         Ok(Variant {
             method: Method::in_folder(name, band, point, folder)?,
             label: label.into(),
+            is_users_own: table.contains_key("run"),
             settings: words(&is_told),
             curve: format!(
                 "{label} {}",
@@ -97,7 +113,7 @@ mod tests {
         let table = "name = 'imai'\nstep = [0.1, 0.2, 0.4]\norder = [9, 11]\nalpha = 0.3"
             .parse()
             .unwrap();
-        let variants = expand(&table, Band::Narrow, Path::new("")).unwrap();
+        let variants = expand(&table, Band::Narrow, Path::new(""), &mut Vec::new()).unwrap();
         assert_eq!(variants.len(), 6);
         assert_eq!(variants[3].settings, "step=0.2 order=11 alpha=0.3");
         assert_eq!(variants[3].curve, "imai order=11 alpha=0.3");

@@ -19,13 +19,20 @@ const START_PATIENCE: Duration = Duration::from_secs(600);
 /// kept alive as a [`Coprocess`].
 pub(super) struct ExternalMetric {
     pub(super) name: String,
-    template: Template,
+    pub(super) bounds: [f64; 2],
+    pub(super) template: Template,
     keep_alive: bool,
 }
 
 impl ExternalMetric {
     pub(super) fn new(config: &config::Metric, folder: &Path) -> Result<Self, Error> {
         let (name, template) = (&config.name, Template::parse(&config.run, folder)?);
+        let bounds = config.range.unwrap_or([f64::NEG_INFINITY, f64::INFINITY]);
+        if !bounds[0].lt(&bounds[1]) {
+            return Err(Error::Invalid(format!(
+                "the range of the metric {name} must be [least, most]"
+            )));
+        }
         let takes_files = template.mentions("degraded")
             && template
                 .placeholders()
@@ -39,6 +46,7 @@ impl ExternalMetric {
             ))),
             keep_alive => Ok(Self {
                 name: name.clone(),
+                bounds,
                 template,
                 keep_alive,
             }),

@@ -5,16 +5,18 @@ mod coprocess;
 mod grid;
 mod metric;
 mod noise;
+mod recipe;
 mod trial;
 
-use std::collections::HashSet;
-use std::path::Path;
+use std::collections::{BTreeSet, HashSet};
+use std::path::{Path, PathBuf};
 
 use melwire_codec::Band;
 
 use crate::exchange::{decode_text, read_small};
 use crate::listening::{Design, ListeningTest};
-use crate::report::{Condition, Destination};
+use crate::method::Fitness;
+use crate::report::{Condition, Destination, style_of};
 use crate::speech::by_band;
 use crate::{Corpus, Error};
 use config::Config;
@@ -28,6 +30,10 @@ const DEFAULT_SNR_DB: f64 = 10.0;
 pub struct Sweep {
     band: Band,
     config: Config,
+    /// Where its paths start.
+    folder: PathBuf,
+    seeds: Vec<u64>,
+    commit: Option<&'static str>,
     variants: Vec<Variant>,
     backgrounds: Vec<Background>,
     metrics: Vec<ExternalMetric>,
@@ -69,12 +75,22 @@ impl Sweep {
 
     fn new(mut config: Config, band: Band, folder: &Path) -> Result<Self, Error> {
         let band = if config.wide { Band::Wide } else { band };
+        let folder = match &config.folder {
+            Some(own) if own.is_absolute() && own.is_dir() => &own.clone(),
+            Some(own) => {
+                let own = own.display();
+                return Err(Error::Invalid(format!(
+                    "folder must be the absolute path of a folder, which {own} is not"
+                )));
+            }
+            None => folder,
+        };
         if config.method.is_empty() {
             config.method = Config::parse(standard_text(band))?.method;
         }
-        let mut variants = Vec::new();
+        let (mut variants, mut warnings) = (Vec::new(), Vec::new());
         for table in &config.method {
-            variants.extend(grid::expand(table, band, folder)?);
+            variants.extend(grid::expand(table, band, folder, &mut warnings)?);
         }
         let sources = match (&config.noise, &config.snr_db) {
             (Some(sources), _) => config::list("noise", sources)?,
@@ -85,13 +101,17 @@ impl Sweep {
             }
             (None, None) => vec!["none".into()],
         };
+        let mut backgrounds = Vec::new();
+        for source in &sources {
+            backgrounds.extend(Background::open_all(source, band, folder)?);
+        }
         let mut sweep = Self {
             band,
+            folder: folder.into(),
+            seeds: config.seeds()?,
+            commit: None,
             variants,
-            backgrounds: sources
-                .iter()
-                .map(|source| Background::open(source, band, folder))
-                .collect::<Result<_, _>>()?,
+            backgrounds,
             metrics: config
                 .metric
                 .iter()
@@ -100,9 +120,14 @@ impl Sweep {
             listening: Design::new(&config.listening)?,
             config,
             plans: Vec::new(),
-            warnings: Vec::new(),
+            warnings,
         };
         sweep.plan()?;
+        sweep.check_baseline()?;
+        refuse_repeats(
+            "seed",
+            Vec::from_iter(sweep.seeds.iter().map(u64::to_string)).iter(),
+        )?;
         refuse_repeats("column", sweep.columns().iter().map(|column| &column.key))?;
         let names = || sweep.plans.iter().map(|plan| &plan.condition.name);
         refuse_repeats("condition", names())?;
@@ -118,69 +143,93 @@ impl Sweep {
             DEFAULT_SNR_DB,
             [-30.0, 90.0],
         )?;
-        let losses = config::numbers(
-            "loss_percent",
-            self.config.loss_percent.as_ref(),
-            0.0,
-            [0.0, 100.0],
-        )?;
-        let mut channels = Vec::new();
+        let impairments = self.config.impairments()?;
         for (index, background) in self.backgrounds.iter().enumerate() {
             let noises = match background.is_silent() {
                 true => vec![None],
-                false => snrs
-                    .iter()
-                    .map(|snr_db| Some((background.name.clone(), *snr_db)))
-                    .collect(),
+                false => Vec::from_iter(
+                    snrs.iter()
+                        .map(|snr_db| Some((background.name.clone(), *snr_db))),
+                ),
             };
-            channels.extend(
-                noises
-                    .iter()
-                    .flat_map(|noise| losses.iter().map(move |loss| (index, noise.clone(), *loss))),
-            );
-        }
-        for (background, noise, loss_percent) in channels {
-            for (
-                variant,
-                Variant {
-                    method,
-                    label,
-                    settings,
-                    curve,
-                },
-            ) in self.variants.iter().enumerate()
+            for (noise, &impairment) in noises
+                .iter()
+                .flat_map(|noise| impairments.iter().map(move |it| (noise, it)))
             {
-                if loss_percent > 0.0 && !method.can_lose_frames() {
-                    self.warnings.push(format!(
-                        "skipped {label} under loss: it has no frames that can be lost"
-                    ));
-                    continue;
+                for (number, variant) in self.variants.iter().enumerate() {
+                    let Variant {
+                        label,
+                        settings,
+                        curve,
+                        ..
+                    } = variant;
+                    let harm = if impairment.ber_percent > 0.0 {
+                        "bit errors"
+                    } else {
+                        "loss"
+                    };
+                    match variant.method.fitness(impairment) {
+                        Fitness::Fit => {}
+                        Fitness::Unpaired(why) => {
+                            self.warnings.push(format!("{label} under {harm}: {why}"))
+                        }
+                        Fitness::Unfit(why) => {
+                            self.warnings
+                                .push(format!("skipped {label} under {harm}: {why}"));
+                            continue;
+                        }
+                    }
+                    let mut condition =
+                        Condition::new(label, settings, curve, noise.clone(), impairment);
+                    condition.style = style_of(curve, self.variants.iter().map(|it| &*it.curve));
+                    self.plans.push(Plan {
+                        condition,
+                        variant: number,
+                        background: index,
+                    });
                 }
-                let condition = Condition::new(label, settings, curve, noise.clone(), loss_percent);
-                self.plans.push(Plan {
-                    condition,
-                    variant,
-                    background,
-                });
             }
         }
         match self.plans.is_empty() {
-            true => Err(Error::Invalid(
-                "none of its methods has frames that can be lost".into(),
-            )),
+            true => Err(Error::Invalid(format!(
+                "none of its methods can take part: {}",
+                self.warnings.last().map_or("", |why| why)
+            ))),
             false => Ok(()),
         }
     }
 
-    /// Runs on all cores, and writes `report.html`, `results.csv` and `summary.csv` into `out`,
-    /// with the listening test `listening.html` and its key in `listening-keys`.
+    fn check_baseline(&self) -> Result<(), Error> {
+        let conditions = || self.plans.iter().map(|plan| &plan.condition);
+        match &self.config.baseline {
+            Some(name) if !conditions().any(|condition| condition.goes_by(name)) => {
+                let offered = BTreeSet::from_iter(
+                    conditions().flat_map(|it| [it.curve.clone(), it.variant()]),
+                );
+                let offered = Vec::from_iter(offered).join("`, `");
+                Err(Error::Invalid(format!(
+                    "baseline: the sweep has no `{name}`; choose from `{offered}`"
+                )))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Names the commit that Melwire was built from, for the report. It is no part of the API.
+    #[doc(hidden)]
+    pub fn built_from(self, commit: Option<&'static str>) -> Self {
+        Self { commit, ..self }
+    }
+
+    /// Runs on all cores, and writes `report.html` with its figures and tables into `out`, and
+    /// the listening test `listening.html` and its key in `listening-keys`.
     ///
     /// `progress` is called after each trial with the number of trials. What was skipped is
     /// returned as warnings, which are in the report too.
     ///
     /// # Errors
-    /// If no trial gave a result, a file that is named for the listening test is not in `corpus`, or
-    /// `out` cannot be written. An earlier report then stays as it was.
+    /// If one of the grid's own commands does not work, no trial gave a result, a file that is named
+    /// for the listening test is not in `corpus`, or `out` cannot be written. An earlier report then stays as it was.
     pub fn run(
         &self,
         corpus: &Corpus,
@@ -188,7 +237,7 @@ impl Sweep {
         progress: impl Fn(usize) + Sync,
     ) -> Result<Vec<String>, Error> {
         let destination = Destination::prepare(out.as_ref())?;
-        let mut report = self.measure(corpus, &progress)?;
+        let mut report = self.measure(corpus, self.recipe(corpus, out.as_ref()), &progress)?;
         let mut warnings = Vec::new();
         let test = ListeningTest::new(&self.listening, &report, &mut warnings);
         report.warnings.extend(warnings);

@@ -2,12 +2,15 @@ use std::path::Path;
 
 use melwire_codec::Band;
 
+use crate::corpus::is_sound;
 use crate::dsp::excitation::Noise;
 use crate::dsp::{add_scaled, dot};
 use crate::speech::samples_in;
-use crate::{Error, Speech};
+use crate::{Corpus, Error, Speech};
 
 const WHITE_NOISE_MS: f64 = 30_000.0;
+/// Each is held in memory, and multiplies the trials.
+const MAX_FOLDER_FILES: usize = 100;
 
 /// What is mixed into the speech before a method hears it.
 pub(super) struct Background {
@@ -17,8 +20,34 @@ pub(super) struct Background {
 }
 
 impl Background {
+    /// As [`Background::open`], or else each sound file in the folder that `source` names.
+    pub(super) fn open_all(source: &str, band: Band, folder: &Path) -> Result<Vec<Self>, Error> {
+        if matches!(source, "none" | "white") || !folder.join(source).is_dir() {
+            return Ok(vec![Self::open(source, band, folder)?]);
+        }
+        let corpus = Corpus::open(folder.join(source))?;
+        let sounds = Vec::from_iter(
+            corpus
+                .files
+                .iter()
+                .filter(|file| is_sound(file))
+                .take(MAX_FOLDER_FILES + 1),
+        );
+        if !(1..=MAX_FOLDER_FILES).contains(&sounds.len()) {
+            return Err(Error::Invalid(format!(
+                "the folder {source} must hold 1 to {MAX_FOLDER_FILES} sound files"
+            )));
+        }
+        let paths = sounds
+            .into_iter()
+            .map(|file| Path::new(source).join(corpus.name(file)));
+        paths
+            .map(|path| Self::open(&path.to_string_lossy(), band, folder))
+            .collect()
+    }
+
     /// `source` is `none`, `white`, or a sound file's path from `folder`.
-    pub(super) fn open(source: &str, band: Band, folder: &Path) -> Result<Self, Error> {
+    fn open(source: &str, band: Band, folder: &Path) -> Result<Self, Error> {
         let mut noise = Noise::new(1);
         let sound = match source {
             "none" => None,

@@ -8,17 +8,19 @@ use rayon::prelude::*;
 
 use super::metric::{ExternalMetric, Scorer, skipped};
 use super::{Plan, Sweep};
+use crate::channel::Channel;
 use crate::corpus::{is_sound, spread};
 use crate::dsp::Pitch;
 use crate::hash::fnv1a;
-use crate::method::Loss;
 use crate::metrics::{Reference, voicing_errors};
-use crate::report::{Clip, Column, Report, Trial};
+use crate::report::{Clip, Column, Recipe, Report, Trial};
 use crate::speech::samples_in;
 use crate::{Corpus, Error, F0Track, Scores, Speech};
 
 /// The report and the listening test play this much of a file.
 const EXAMPLE_MS: f64 = 10_000.0;
+/// A user's command that fails on so many files, and works on none, is taken to be mistyped.
+const REHEARSAL_FILES: usize = 3;
 const DEFAULT_F0_PERIOD_MS: f64 = 10.0;
 
 /// A clip while its trials run.
@@ -26,8 +28,6 @@ struct Subject {
     name: String,
     speech: Speech,
     reference: Reference,
-    /// From the name, so that a clip's noise and losses do not depend on the other files.
-    seed: u64,
     /// Whether the report or the listening test plays it.
     is_played: bool,
 }
@@ -46,15 +46,20 @@ impl Sweep {
             key: key.into(),
             title: title.into(),
             is_quality,
-            range: None,
+            // Only the two intelligibilities can be negative.
+            bounds: match key {
+                "estoi" | "stoi" => [-1.0, 1.0],
+                _ if key.ends_with("_percent") => [0.0, 100.0],
+                _ => [0.0, f64::INFINITY],
+            },
+            shows_whole_scale: false,
             levels: Vec::new(),
         };
         let mut columns = vec![column("bitrate", "Bitrate, bit/s", false)];
-        columns.extend(
-            self.metrics
-                .iter()
-                .map(|metric| column(&metric.name, &metric.name, true)),
-        );
+        columns.extend(self.metrics.iter().map(|metric| Column {
+            bounds: metric.bounds,
+            ..column(&metric.name, &metric.name, true)
+        }));
         columns.extend(
             Scores::default()
                 .titled()
@@ -80,6 +85,7 @@ impl Sweep {
     pub(super) fn measure(
         &self,
         corpus: &Corpus,
+        recipe: Recipe,
         progress: &(impl Fn(usize) + Sync),
     ) -> Result<Report, Error> {
         let f0_extension = self
@@ -99,6 +105,7 @@ impl Sweep {
         let names: Vec<String> = sound.iter().map(|file| corpus.name(file)).collect();
         let rated = self.listening.choose_files(&names)?;
         let rated: HashSet<_> = rated.into_iter().map(|index| sound[index]).collect();
+        self.rehearse(corpus, &sound)?;
 
         let scorers: Vec<Scorer> = self.metrics.iter().map(ExternalMetric::scorer).collect();
         let measure_file = |file: &&PathBuf| {
@@ -157,10 +164,37 @@ impl Sweep {
             band: self.band,
             columns: self.columns(),
             conditions,
+            seeds: self.seeds.clone(),
+            baseline: self.config.baseline.clone(),
+            recipe,
             clips,
             warnings,
             has_listening_test: false,
         })
+    }
+
+    /// Tries the grid's own commands, so that a mistyped one fails now and not on every file.
+    fn rehearse(&self, corpus: &Corpus, files: &[&&PathBuf]) -> Result<(), Error> {
+        let own = Vec::from_iter(self.variants.iter().filter(|variant| variant.is_users_own));
+        let read = |file: &&&PathBuf| corpus.read(file, self.band, &mut Vec::new());
+        let clips = Vec::from_iter(files.iter().filter_map(read).take(if own.is_empty() {
+            0
+        } else {
+            REHEARSAL_FILES
+        }));
+        let fault = own.par_iter().find_map_first(|variant| {
+            let faults: Option<Vec<Error>> = clips
+                .iter()
+                .map(|clip| variant.method.run(clip).err())
+                .collect();
+            let name = format!("{} {}", variant.label, variant.settings);
+            Some(format!(
+                "the run of {} does not work: {}",
+                name.trim(),
+                faults?.first()?
+            ))
+        });
+        fault.map_or(Ok(()), |fault| Err(Error::Command(fault)))
     }
 
     fn subject(
@@ -174,12 +208,10 @@ impl Sweep {
         let true_pitch = self
             .true_pitch(file)
             .map_err(|error| warnings.push(format!("skipped {name}: {error}")));
-        let seed = fnv1a(self.config.seed, name.bytes());
         Some(Subject {
             reference: Reference::new(&speech, true_pitch.ok()?),
             name,
             speech,
-            seed,
             is_played,
         })
     }
@@ -195,6 +227,7 @@ impl Sweep {
         Ok(Some(track.pitch(self.band)))
     }
 
+    /// Nothing unless it works with every seed, so that all methods are compared on the same patterns.
     fn trial(
         &self,
         plan: &Plan,
@@ -202,24 +235,41 @@ impl Sweep {
         scorers: &[Scorer],
         warnings: &mut Vec<String>,
     ) -> Option<Trial> {
+        let (mut runs, mut excerpt) = (Vec::new(), None);
+        for seed in &self.seeds {
+            // From the name, so that a clip's noise and losses do not depend on the other files.
+            let seed = fnv1a(*seed, subject.name.bytes());
+            let (values, heard) = self.run_once(plan, subject, seed, scorers, warnings)?;
+            excerpt = excerpt.or_else(|| subject.excerpt(&heard));
+            runs.push(values);
+        }
+        Some(Trial::new(runs, excerpt))
+    }
+
+    /// Gives a value for each column, and the sound.
+    fn run_once(
+        &self,
+        plan: &Plan,
+        subject: &Subject,
+        seed: u64,
+        scorers: &[Scorer],
+        warnings: &mut Vec<String>,
+    ) -> Option<(Vec<Option<f64>>, Speech)> {
         let Subject {
             name,
             speech,
             reference,
-            seed,
             ..
         } = subject;
         let snr_db = plan.condition.noise.as_ref().map_or(0.0, |noise| noise.1);
-        let input = self.backgrounds[plan.background].mix(speech, snr_db, *seed);
-        let loss = Loss {
-            percent: plan.condition.loss_percent,
-            seed: *seed,
+        let input = self.backgrounds[plan.background].mix(speech, snr_db, seed);
+        let channel = Channel {
+            impairment: plan.condition.impairment,
+            seed,
         };
 
         let start = Instant::now();
-        let result = self.variants[plan.variant]
-            .method
-            .run_with_loss(&input, loss);
+        let result = self.variants[plan.variant].method.run_over(&input, channel);
         let time = start.elapsed();
         let result = result
             .map_err(|error| warnings.push(skipped(&plan.condition.method, name, &error)))
@@ -250,9 +300,6 @@ impl Sweep {
             Some(speech.seconds() / time.as_secs_f64()).filter(|speed| speed.is_finite())
         };
         values.extend([speed(time), result.synthesis_time.and_then(speed)]);
-        Some(Trial {
-            values,
-            excerpt: subject.excerpt(&result.speech),
-        })
+        Some((values, result.speech))
     }
 }

@@ -22,11 +22,16 @@ pub(super) struct Trial {
 pub(super) fn render(test: &str, trials: &[Trial], scratch: &Path) -> Result<Vec<u8>, Error> {
     let data = trials.iter().map(|trial| embed(trial, scratch));
     let data: Vec<Markup> = data.collect::<Result<_, _>>()?;
-    let sounds = trials.first().map_or(0, |trial| trial.sounds.len());
+    let sounds = trials
+        .iter()
+        .map(|trial| trial.sounds.len())
+        .max()
+        .unwrap_or(0);
     let body = html! {
         main data-test=(test) {
             noscript { p.notice { "This test needs JavaScript." } }
             p #problem .notice role="alert" hidden {}
+            header hidden { span { "Listener: " bdi #whose {} } button #afresh type="button" { "Start afresh" } }
             (welcome(trials.len(), sounds))
             (rating())
             (farewell())
@@ -34,6 +39,7 @@ pub(super) fn render(test: &str, trials: &[Trial], scratch: &Path) -> Result<Vec
         @for trial in data { (trial) }
         script { (PreEscaped(include_str!("player.js"))) }
         script { (PreEscaped(include_str!("progress.js"))) }
+        script { (PreEscaped(include_str!("slider.js"))) }
         script { (PreEscaped(include_str!("page.js"))) }
     };
     Ok(document("Listening test", include_str!("page.css"), body))
@@ -63,7 +69,7 @@ fn welcome(trials: usize, sounds: usize) -> Markup {
             h1 tabindex="-1" { "Listening test" }
             p {
                 "There " @if trials == 1 { "is 1 trial" } @else { "are " (trials) " trials" } ". In a trial you hear a recording, the "
-                b { "reference" } ", and " (sounds) " versions of it. Rate how close each version comes to the reference, "
+                b { "reference" } ", and up to " (sounds) " versions of it. Rate how close each version comes to the reference, "
                 "from 0 to 100. Every difference counts against it."
             }
             ul {
@@ -95,7 +101,7 @@ fn rating() -> Markup {
             template #row {
                 div.sound {
                     button.play type="button" aria-pressed="false" {}
-                    input type="range" min="0" max="100" step="1";
+                    div.track { input type="range" min="0" max="100" step="1"; }
                     output aria-hidden="true" {}
                 }
             }

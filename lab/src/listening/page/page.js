@@ -25,44 +25,46 @@ function store() {
   }
 }
 
-/** Returns whether the button's recording began to play. */
+/** Returns false if the button's recording cannot be played. */
 async function toggle(button) {
   const recording = buttons.get(button);
   const playing = player.current === recording ? player.stop() : player.play(recording);
   update();
   try {
     await playing;
+    return true;
   } catch (error) {
     player.stop();
     complain(`The sound cannot be played: ${error.message}`);
     update();
+    return false;
   }
-  return player.current === recording;
 }
 
 function makeRow(code, place) {
   const element = $("#row").content.firstElementChild.cloneNode(true);
-  const [button, slider, output] = element.children;
-  const label = Progress.label(place);
+  const [button, track, output] = element.children;
+  const [label, { ratings }] = [Progress.label(place), progress];
   button.textContent = label;
-  slider.setAttribute("aria-label", `Rating of ${label}`);
-  slider.value = progress.ratings[code] ?? 50;
+  track.firstElementChild.setAttribute("aria-label", `Rating of ${label}`);
   buttons.set(button, recordingOf(code));
 
-  button.onclick = async () => {
-    if (!await toggle(button)) return;
-    progress.ratings[code] ??= null;
-    store();
-    update();
-    slider.focus({ preventScroll: true });
-  };
-  // A click on the middle, where the slider starts, moves nothing and is still a rating.
-  slider.oninput = slider.onclick = () => {
-    progress.ratings[code] = slider.valueAsNumber;
+  const slider = new Slider(track, (rating) => {
+    ratings[code] = rating;
     progress.isSaved = false;
     store();
     // What is being rated should be what is being heard.
     if (player.current && player.current !== recordingOf(code)) toggle(button);
+    update();
+  });
+  // The focus moves before the sound has started, so that the very next key rates this version.
+  button.onclick = async () => {
+    ratings[code] ??= null;
+    const playing = toggle(button);
+    slider.focus();
+    element.scrollIntoView({ block: "nearest" });
+    if (!await playing && ratings[code] === null) delete ratings[code];
+    if (progress) store();
     update();
   };
   return { code, label, element, button, slider, output };
@@ -81,8 +83,11 @@ function show() {
     $("#back").disabled = progress.position === 0;
     $("#next").textContent = progress.position + 1 < trials.length ? "Next trial" : "Finish";
   }
+  $("header").hidden = !progress;
+  $("#whose").textContent = progress?.listener ?? "";
   document.querySelectorAll("section").forEach((other) => { other.hidden = other !== section; });
-  section.querySelector("h1").focus();
+  section.querySelector("h1").focus({ preventScroll: true });
+  scrollTo(0, 0);
   update();
 }
 
@@ -91,14 +96,15 @@ function update() {
   buttons.forEach((recording, button) => button.setAttribute("aria-pressed", recording === player.current));
   const isRated = (row) => typeof progress.ratings[row.code] === "number";
   for (const row of rows) {
-    row.slider.disabled = !(row.code in progress.ratings);
-    row.slider.setAttribute("aria-valuetext", progress.ratings[row.code] ?? "not rated");
+    row.slider.show(progress.ratings[row.code]);
     row.output.value = progress.ratings[row.code] ?? "–";
     row.element.classList.toggle("rated", isRated(row));
   }
   const remaining = rows.filter((row) => !isRated(row)).map((row) => row.label);
-  $("#remaining").textContent = remaining.length ? `Still to rate: ${remaining.join(" ")}` : "";
-  $("#next").disabled = remaining.length > 0;
+  const hasBest = rows.some((row) => progress.ratings[row.code] === 100);
+  const reminder = hasBest ? "" : "One version is the reference, so give at least one 100.";
+  $("#remaining").textContent = remaining.length ? `Still to rate: ${remaining.join(" ")}` : reminder;
+  $("#next").disabled = remaining.length > 0 || !hasBest;
   $("#saved").textContent = progress?.isSaved ? `Look for ${progress.fileName} among your downloads.` : "";
 }
 
@@ -128,8 +134,10 @@ $("#save").onclick = () => {
   update();
 };
 
-$("#again").onclick = () => {
-  if (!progress.isSaved && !confirm("Your ratings are not saved. Throw them away?")) return;
+// A page cannot tell whether a download was refused, so it asks even after saving.
+$("#again").onclick = $("#afresh").onclick = () => {
+  const state = progress.isSaved ? `First check that ${progress.fileName} is among your downloads.` : "They are not saved.";
+  if (!confirm(`Erase the ratings of ${progress.listener} from this browser? ${state}`)) return;
   progress.forget();
   progress = null;
   show();
@@ -144,6 +152,11 @@ document.onkeydown = (event) => {
     (key === "R" ? $("#reference") : rows.find((row) => row.label === key)?.button)?.click();
   }
 };
+
+// A browser leaves a focused control where it is if any of it is in the window, even under the pinned bar.
+$("#sounds").addEventListener("focusin", ({ target }) => {
+  if (target.matches(":focus-visible")) target.closest(".sound").scrollIntoView({ block: "nearest" });
+});
 
 // The test is open in another tab too. Follow it, so that neither overwrites the other's ratings.
 window.onstorage = (event) => {

@@ -12,14 +12,14 @@ use melwire_audio::Output;
 
 use super::key::Key;
 use crate::Error;
-use crate::report::{RATINGS_PAGE, RATINGS_RESULTS, RATINGS_SUMMARY};
+use crate::report::{RATINGS_FIGURE_FOLDER, RATINGS_PAGE, RATINGS_RESULTS, RATINGS_SUMMARY};
 use listener::{Listener, RatingsFile};
 use panel::Panel;
 pub use panel::Screening;
 
 /// What listeners made of the listening test that a [`Sweep`](crate::Sweep) wrote.
 ///
-/// It displays as a table of each condition's bitrate, mean rating and confidence interval.
+/// It displays as a table of each condition's bitrate, mean rating, confidence interval and median.
 pub struct Ratings {
     panel: Panel,
     warnings: Vec<String>,
@@ -64,28 +64,38 @@ impl Ratings {
             true => format!("{flagged}, and is counted all the same"),
             false => format!("{flagged}, and is left out"),
         }));
+        warnings.extend(panel.shortfall());
         Ok(Self { panel, warnings })
     }
 
-    /// The files that were skipped, and the listeners who are flagged.
+    /// The files that were skipped, the listeners who are flagged, and whether the test is too small.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
 
-    /// Writes `listening-report.html`, `listening-summary.csv` and `listening-results.csv`.
+    /// Writes `listening-report.html`, its figures, `listening-summary.csv` and `listening-results.csv`.
     ///
     /// # Errors
     /// If the folder `out` cannot be made or written.
     pub fn write(&self, out: impl AsRef<Path>) -> Result<(), Error> {
         let out = out.as_ref();
-        std::fs::create_dir_all(out).map_err(Error::io(out))?;
+        let (folder, figures) = (out.join(RATINGS_FIGURE_FOLDER), page::figures(&self.panel));
+        std::fs::create_dir_all(&folder).map_err(Error::io(out))?;
         let mut outputs = Vec::new();
-        for (name, bytes) in [
+        let files = [
             (RATINGS_RESULTS, tables::results(&self.panel)),
             (RATINGS_SUMMARY, tables::summary(&self.panel)),
             (RATINGS_PAGE, page::render(&self.panel, &self.warnings)),
-        ] {
-            let mut output = Output::create(out.join(name))?;
+        ];
+        let files = files
+            .map(|(name, bytes)| (out.join(name), bytes))
+            .into_iter();
+        for (path, bytes) in files.chain(
+            figures
+                .files()
+                .map(|(name, bytes)| (folder.join(name), bytes)),
+        ) {
+            let mut output = Output::create(path)?;
             output.write(&bytes)?;
             outputs.push(output);
         }

@@ -3,31 +3,36 @@
 use maud::{Markup, html};
 
 use super::listener::{MAX_MISSED_PERCENT, MIN_REFERENCE_RATING};
-use super::panel::Panel;
+use super::panel::{Panel, SCALE};
 use crate::dsp::mean;
 use crate::listening::key::Role;
-use crate::report::chart::{self, Curves};
+use crate::report::figures::Figures;
 use crate::report::parts::{self, cell, sortable};
-use crate::report::{Column, Estimate, RATINGS_RESULTS, RATINGS_SUMMARY, Summary};
-
-/// The rating's place among a summary's estimates, after the bitrate.
-const RATING: usize = 1;
+use crate::report::{
+    Column, Estimate, RATINGS_FIGURE_FOLDER, RATINGS_RESULTS, RATINGS_SUMMARY, Summary,
+};
 
 pub(super) fn render(panel: &Panel, warnings: &[String]) -> Vec<u8> {
     let counted = panel.counted().count();
-    let files = panel.key.sounds_in(Role::Reference).count();
+    let files = panel.key.file_count();
     let body = html! {
         p {
             "Listeners who count: " (counted) " of " (panel.listeners.len()) ". Files: " (files) ". "
-            "Each figure is a mean of the listeners' means, with its 95 % confidence interval. Data: "
+            "A rating is the mean of the listeners' means. Its 95 % confidence interval is by Student's t over the listeners, "
+            "and is cut at 0 and 100. The median and the quartiles are of all the single ratings. Data: "
             a href=(RATINGS_RESULTS) { (RATINGS_RESULTS) } ", " a href=(RATINGS_SUMMARY) { (RATINGS_SUMMARY) } "."
         }
         (parts::warnings(warnings))
-        (charts(panel, files))
+        (figures(panel).markup(RATINGS_FIGURE_FOLDER))
         h2 { "All conditions" }
-        (sortable(["Condition", "Bitrate, bit/s", "Rating"], html! {
-            @for (system, rating) in panel.means() {
-                tr { td { (system.condition.name) } (cell(exact(system.bitrate))) (cell(Some(rating))) }
+        (sortable(["Condition", "Bitrate, bit/s", "Rating", "Lower quartile", "Median", "Upper quartile"], html! {
+            @for (system, rating, quartiles) in panel.ratings() {
+                tr {
+                    td { (system.condition.name) }
+                    (cell(exact(system.bitrate)))
+                    (cell(Some(rating)))
+                    @for quartile in quartiles { (cell(exact(Some(quartile)))) }
+                }
             }
         }))
         (listeners(panel))
@@ -36,16 +41,16 @@ pub(super) fn render(panel: &Panel, warnings: &[String]) -> Vec<u8> {
 }
 
 fn exact(value: Option<f64>) -> Option<Estimate> {
-    value.map(|mean| Estimate { mean, margin: None })
+    value.map(Estimate::exact)
 }
 
-fn charts(panel: &Panel, files: usize) -> Markup {
+pub(super) fn figures(panel: &Panel) -> Figures {
     let (mut summaries, mut levels) = (Vec::new(), Vec::new());
-    for (system, rating) in panel.means() {
+    for (system, rating, _) in panel.ratings() {
         match system.role {
             Role::Condition => summaries.push(Summary {
                 condition: &system.condition,
-                clips: files,
+                clips: panel.key.file_count(),
                 estimates: vec![exact(system.bitrate), Some(rating)],
             }),
             Role::Reference | Role::Anchor => {
@@ -53,27 +58,16 @@ fn charts(panel: &Panel, files: usize) -> Markup {
             }
         }
     }
-    let column = Column {
+    let rating = Column {
         key: "rating".into(),
         title: "Rating, from 0 (bad) to 100 (excellent)".into(),
         is_quality: true,
-        range: Some([0.0, 100.0]),
+        bounds: SCALE,
+        shows_whole_scale: true,
         levels,
     };
-    let curves = Curves::new(&summaries);
-    html! {
-        @for channel in chart::channels(&summaries) {
-            @if let Some(chart) = curves.chart(&column, RATING, channel) {
-                h2 { "Rating against bitrate" @if !channel.is_empty() { ": " (channel) } }
-                (curves.legend())
-                div.charts { (chart) }
-            }
-        }
-        @if let Some(chart) = chart::dots(&summaries, &column, RATING) {
-            h2 { "Methods without a bitstream" }
-            div.charts { (chart) }
-        }
-    }
+    // The first column is the bitrate, which is not drawn.
+    Figures::new(&summaries, &[Column::default(), rating])
 }
 
 fn listeners(panel: &Panel) -> Markup {

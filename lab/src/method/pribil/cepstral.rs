@@ -1,10 +1,10 @@
 //! Source and filter: mixed excitation through the per-term cascade.
 
 use super::{Frame, Framing, segments};
+use crate::channel::Channel;
 use crate::dsp::excitation::{Noise, hilbert};
 use crate::dsp::{Track, hann};
 use crate::filter::cascade;
-use crate::method::loss::Loss;
 use crate::method::process::{Built, Process, Resynthesis};
 use crate::settings::Settings;
 use crate::{Error, Speech};
@@ -73,7 +73,7 @@ impl Cepstral {
 }
 
 impl Process for Cepstral {
-    fn run(&self, speech: &Speech, _: Loss) -> Result<Resynthesis, Error> {
+    fn run(&self, speech: &Speech, _: Channel) -> Result<Resynthesis, Error> {
         let frames = self.framing.analyze(speech, |analyzer, time, _| {
             let mut frame = analyzer.frame(time);
             let flatness =

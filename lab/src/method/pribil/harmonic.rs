@@ -5,9 +5,9 @@ use std::f64::consts::{FRAC_PI_2, TAU};
 use realfft::num_complex::Complex64;
 
 use super::{Frame, Framing, segments};
+use crate::channel::Channel;
 use crate::dsp::excitation::Noise;
 use crate::dsp::{Track, hann, mean};
-use crate::method::loss::Loss;
 use crate::method::process::{Built, Process, Resynthesis};
 use crate::settings::Settings;
 use crate::{Error, Speech};
@@ -120,7 +120,7 @@ fn add_sinusoid(cycle: &mut [f64], phasor: Complex64, harmonic: usize, turns: &[
 }
 
 impl Process for Harmonic {
-    fn run(&self, speech: &Speech, _: Loss) -> Result<Resynthesis, Error> {
+    fn run(&self, speech: &Speech, _: Channel) -> Result<Resynthesis, Error> {
         let frames = self.0.analyze(speech, |analyzer, time, period| {
             let mut frame = analyzer.frame(time);
             let correction =

@@ -7,9 +7,9 @@ mod stream;
 
 use melwire_codec::Band;
 
-use super::loss::Loss;
-use super::process::{Built, Process, Resynthesis};
+use super::process::{Built, Fitness, Process, Resynthesis};
 use super::source_filter::{alpha, hop, iterations, order, pade};
+use crate::channel::{Channel, Impairment};
 use crate::dsp::excitation::pulses_and_noise;
 use crate::dsp::{DB_PER_NEPER, POWER_FLOOR, Pitch, Track};
 use crate::filter::{Form, Mlsa};
@@ -128,7 +128,7 @@ impl Vocoder {
         )
     }
 
-    fn decode(&self, bitstream: &[u8], loss: Loss) -> (Vec<f64>, Pitch) {
+    fn decode(&self, bitstream: &[u8], channel: Channel) -> (Vec<f64>, Pitch) {
         let Contents {
             sample_count,
             frames,
@@ -149,7 +149,10 @@ impl Vocoder {
 
         // A lost frame repeats the one before, more quietly.
         let packet = self.band.frame_samples();
-        let lost: Vec<bool> = loss.packets().take(sample_count / packet + 1).collect();
+        let lost: Vec<bool> = channel
+            .lost_slots()
+            .take(sample_count / packet + 1)
+            .collect();
         for index in (1..frames.items.len()).filter(|index| lost[index * self.hop / packet]) {
             pitch.items[index] = pitch.items[index - 1];
             envelopes.items[index] = envelopes.items[index - 1].clone();
@@ -174,10 +177,10 @@ impl Vocoder {
 }
 
 impl Process for Vocoder {
-    fn run(&self, speech: &Speech, loss: Loss) -> Result<Resynthesis, Error> {
+    fn run(&self, speech: &Speech, channel: Channel) -> Result<Resynthesis, Error> {
         let (bitstream, mut decisions) = (self.encode(speech), None);
         let result = Resynthesis::timed(self.band, || {
-            let (signal, pitch) = self.decode(&bitstream, loss);
+            let (signal, pitch) = self.decode(&bitstream, channel);
             decisions = self.threshold_db.and(Some(pitch));
             signal
         });
@@ -188,8 +191,15 @@ impl Process for Vocoder {
         })
     }
 
-    /// An arithmetic code cannot be picked up again after a gap.
-    fn can_lose_frames(&self) -> bool {
-        self.coding == Coding::Fixed
+    fn fitness(&self, impairment: Impairment) -> Fitness {
+        match (impairment.ber_percent > 0.0, self.coding == Coding::Fixed) {
+            (true, _) => Fitness::Unfit(
+                "its stream has a header that must arrive whole; codec and codec2 can take part",
+            ),
+            (_, false) => {
+                Fitness::Unfit("its entropy code cannot resume after a gap; set coding = \"fixed\"")
+            }
+            (false, true) => Fitness::Fit,
+        }
     }
 }
