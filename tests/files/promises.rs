@@ -122,6 +122,7 @@ fn a_sweep_keeps_its_keys_and_columns() {
     shell.write(
         "a.toml",
         "version = 1\nwide = false\nseed = 2\nexamples = 0\nnoise = 'white'\nsnr_db = 20\n\
+         burst_ms = 80\nber_percent = 0\nbaseline = 'plain'\nfolder = '/'\n\
          loss_percent = 0\n[[method]]\nname = 'original'\nlabel = 'plain'\n",
     );
     shell.quietly("mkdir speech; cp in.wav speech; melwire sweep speech --out out --config a.toml");
@@ -131,4 +132,7 @@ fn a_sweep_keeps_its_keys_and_columns() {
         in.wav,3,\"plain, white noise at 20 dB\",plain,,white,20,0,,0.";
     let results = shell.text("out/results.csv");
     assert!(results.starts_with(expected), "{results}");
+    let expected = "condition,method,settings,noise,snr_db,loss_percent,burst_ms,ber_percent,\
+        baseline,metric,files,difference,difference_low,difference_high,bd_rate_percent\n";
+    assert_eq!(shell.text("out/paired.csv"), expected);
 }

@@ -19,8 +19,8 @@ pub(super) fn render(report: &Report) -> Vec<u8> {
         }
         p {
             "Each figure is a mean over the files, after each file's mean over the seeds. Its 95 % confidence interval is by "
-            "Student's t over the files, and is cut where it would pass the metric's range. Files differ more than methods "
-            "do, so two intervals may overlap though the paired difference is clear."
+            "Student's t over the files, and is cut where it would pass the metric's range. Files differ a lot, "
+            "so two intervals may overlap though the paired difference is clear."
         }
         p {
             strong { "Some metrics favour Melwire." } " Mel-cepstral distortion and the scores of pitch and voicing come from its "
