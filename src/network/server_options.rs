@@ -49,7 +49,7 @@ pub struct ServerOptions {
     /// Your own token
     #[arg(long, value_name = "FILE")]
     token_file: Option<PathBuf>,
-    /// Serve no page for browsers. Anyone who reaches the port can fetch its 3 MB
+    /// Serve no page for browsers. Anyone who reaches the port can download its megabytes
     #[arg(long)]
     no_page: bool,
     #[command(flatten)]
