@@ -53,22 +53,23 @@ pub(super) fn draw(frame: &mut Frame, view: &View) {
     let microphone_rows = take(microphone.len() + border_rows);
     let mut room_rows = take(first_callers + border_rows);
     let loss_rows = if is_roomy { 0 } else { take(1 + border_rows) };
-    let mut invite_rows = take(invite.len());
+    let invite_rows = take(invite.len());
     let help_rows = take(help.len());
     room_rows += take(count.clamp(1, MOST_CALLERS_SHOWN) - first_callers);
     let rows_given = usize::from(if is_roomy { room_rows } else { loss_rows });
     let event_rows = take(1 + border_rows);
-    let link_rows = loss_rows + take((figures.len() + border_rows).saturating_sub(rows_given));
     // A link that is cut short is of no use, so its heading stands alone if the rest does not fit.
-    let browser_rows = match browser_link.len() <= rows_left.into() {
-        true => browser_link.len() as u16,
-        false => rows_left.min(1),
-    };
-    (invite_rows, rows_left) = (invite_rows + browser_rows, rows_left - browser_rows);
-    invite.extend(browser_link);
+    let browser_rows = take(browser_link.len());
+    let fits = usize::from(browser_rows) == browser_link.len();
+    invite.extend(
+        browser_link
+            .into_iter()
+            .take(if fits { usize::MAX } else { 1 }),
+    );
+    let link_rows = loss_rows + take((figures.len() + border_rows).saturating_sub(rows_given));
     let rows = [
         title_rows,
-        invite_rows,
+        invite_rows + browser_rows,
         microphone_rows,
         room_rows + link_rows,
         event_rows + rows_left,
