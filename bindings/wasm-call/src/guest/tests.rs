@@ -64,6 +64,10 @@ fn a_first_join_gives_up_and_a_later_one_only_if_it_is_refused() {
         let mut guest = dialling("");
         welcome(&mut guest, at(10));
         guest.closed(code, "", at(20));
+        // A call that the host has ended is over once its last tone has been played.
+        Sound::new(16_000)
+            .unwrap()
+            .exchange(&[0.0; 16_000], guest.session(), at(900));
         let redial = later.is_none().then_some(Action::Dial);
         assert_eq!(
             (ending(&mut guest), guest.supervise(at(1000))),
@@ -109,6 +113,20 @@ fn frames_keep_their_numbers_while_the_browsers_sound_is_suspended() {
                 .packets
                 .iter()
                 .map(|it| it.sequence + it.frame_count() as u32);
+            // Without the server's timing, the link would soon stop sending.
+            let timing = request.timing.map(|it| v1::Timing {
+                sent_ms: 1 + 10 * block,
+                echo_ms: it.sent_ms,
+                held_ms: 0,
+            });
+            guest.receive(
+                &CallResponse {
+                    timing,
+                    ..CallResponse::default()
+                }
+                .encode_to_vec(),
+                now,
+            );
             last = ends.max().map(|end| (end, block / 4)).or(last);
         }
     }
